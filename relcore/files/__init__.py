@@ -1,0 +1,1 @@
+"""Problem files, tables of variables and of measurements, and result export."""

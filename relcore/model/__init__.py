@@ -1,0 +1,1 @@
+"""What the user states: distributions, dependence, formulas, limit states and the Problem."""
