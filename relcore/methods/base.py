@@ -1,0 +1,98 @@
+"""The shape that every estimator has."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import param
+
+from relcore.errors import ProblemError, at, number, quote, require, unknown, whole
+from relcore.evaluation.evaluator import RUN_OPTIONS, Evaluator
+from relcore.methods.results import Estimate
+from relcore.model.snapshot import Snapshot
+
+
+class Findings(NamedTuple):
+    estimates: list[Estimate]
+    summary: str
+    surrogate: Any = None
+
+
+class Settings(param.Parameterized):
+    """A method's param declarations are its options, in Python, on the command line and on screen."""
+
+    title: ClassVar[str]
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__()
+        for name, value in options.items():
+            if name not in self.options():
+                raise unknown("option", name, [*self.options(), "seed", *RUN_OPTIONS])
+            if value is not None:
+                setattr(self, name, _checked(self.param[name], name, value))
+
+    @classmethod
+    def options(cls) -> dict[str, Any]:
+        return {name: cls.param[name] for name in cls.param if name != "name"}
+
+
+def _checked(declared: Any, name: str, value: Any) -> Any:
+    if isinstance(declared, param.Selector):
+        if not isinstance(value, str) or value not in declared.objects:
+            raise unknown(name, value, declared.objects)
+    elif isinstance(declared, param.Number):
+        lower, upper = declared.bounds
+        value = whole(value, name, lower) if isinstance(declared, param.Integer) else number(value, name)
+        span = f"be at least {lower:g}" if upper is None else f"lie between {lower:g} and {upper:g}"
+        require(value >= lower and (upper is None or value <= upper), f"{name} must {span}, not {value:g}.")
+    elif isinstance(declared, param.Boolean) and not isinstance(value, bool):
+        raise ProblemError(f"{name} must be true or false, not {quote(value)}.")
+    return value
+
+
+class Method(Settings):
+    """An estimator. Implement `run`, and add a line to the registry."""
+
+    def run(self, model: Evaluator, rng: np.random.Generator) -> Findings:
+        """One estimate for each of `model.snapshot.events`, evaluating only through `model`."""
+        raise NotImplementedError
+
+    def stand_in(self, model: Evaluator) -> str | None:
+        """The name of a method that should run in this one's place."""
+        return None
+
+    @classmethod
+    def suits(cls, snapshot: Snapshot) -> bool:
+        """Whether a comparison should include the method unasked."""
+        return True
+
+
+class Sampler(Method):
+    """An estimator that draws `samples` points, or else goes on until it reaches `target_cov`."""
+
+    samples = param.Integer(None, bounds=(2, None), label="Samples", doc="Draw exactly this many points.")
+    target_cov = param.Number(
+        None, bounds=(1e-4, 1), label="Target error", doc="Coefficient of variation of Pf to reach (default 0.05)."
+    )
+
+    @property
+    def goal(self) -> float:
+        """The largest coefficient of variation that is still `ok`."""
+        return float(self.target_cov or (0.1 if self.samples else 0.05))
+
+    def most(self, model: Evaluator, default: int) -> int:
+        """How many points may be drawn: `max_calls` lifts the default ceiling as well as lowering it."""
+        return min(self.samples or (default if model.max_calls == np.inf else model.remaining), model.remaining)
+
+
+def configured(registry: dict[str, Any], name: Any, options: dict[str, Any]) -> Any:
+    if not isinstance(name, str) or name not in registry:
+        raise unknown("method", name, registry)
+    with at(f"method {name}"):
+        return registry[name](**options)
+
+
+def seed_of(seed: Any) -> int:
+    """None asks for a fresh seed, which the result records."""
+    return int(np.random.SeedSequence().generate_state(1)[0]) if seed is None else whole(seed, "seed")

@@ -1,0 +1,125 @@
+"""From counts or weights to an estimate with its interval, its status and its warnings."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from relcore.arrays import Array, effective_size
+from relcore.formatting import probability
+from relcore.methods.results import IMPRECISE, NO_FAILURES, NOT_CONVERGED, OK, Estimate, History
+from relcore.model.snapshot import Event
+
+# With fewer effective failures than this, the error estimate is itself too rough to trust.
+FEWEST_FAILURES = 25
+
+
+def binomial_interval(failures: Any, count: Any) -> tuple[Any, Any]:
+    """Exact (Clopper–Pearson) 95% bounds; one-sided where none or all failed."""
+    k, n = np.asarray(failures, float), np.asarray(count, float)
+    lower = np.where(k == n, 0.05 ** (1 / n), special.betaincinv(np.maximum(k, 1e-9), n - k + 1, 0.025))
+    upper = np.where(k == 0, -np.expm1(math.log(0.05) / n), special.betaincinv(k + 1, np.maximum(n - k, 1e-9), 0.975))
+    return np.where(k == 0, 0.0, lower), np.where(k == n, 1.0, upper)
+
+
+def log_interval(pf: Any, cov: Any, effective: Any) -> tuple[Any, Any]:
+    """A 95% interval symmetric in log Pf, wider where few points carry the estimate."""
+    with np.errstate(invalid="ignore"):
+        spread = np.exp(np.minimum(special.stdtrit(np.maximum(effective - 1, 2), 0.975) * cov, 50))
+    return np.minimum(pf / spread, 1), np.minimum(pf * spread, 1)
+
+
+def checkpoints(count: int) -> Array:
+    """Sample counts, evenly spaced on a log axis, at which a history is recorded."""
+    return np.unique(np.geomspace(min(32, count), count, 48).round().astype(int))
+
+
+def unanswered(event: Event, warning: str, **fields: Any) -> Estimate:
+    return Estimate(event.name, math.nan, status=NOT_CONVERGED, warnings=(warning,), **fields)
+
+
+def nothing_failed(event: Event, upper: float, advice: str, **fields: Any) -> Estimate:
+    warning = f"No point failed, so Pf is below {probability(upper)} (95% bound). {advice}"
+    return Estimate(event.name, 0.0, math.inf, (0.0, float(upper)), NO_FAILURES, (warning,), **fields)
+
+
+def warned(estimate: Estimate, warning: str, status: str | None = None) -> Estimate:
+    """The estimate with one more warning; `status` replaces only an `ok`."""
+    new_status = status if status and estimate.status == OK else estimate.status
+    return dataclasses.replace(estimate, status=new_status, warnings=(*estimate.warnings, warning))
+
+
+def judged(estimate: Estimate, goal: float, undefined: float, advice: str) -> Estimate:
+    """Hold a sampled estimate against the error wanted. `undefined` is the part of Pf where g has no value."""
+    if estimate.cov is not None and estimate.cov > goal * 1.0001:
+        error = f"The estimate is rough: its error is about {estimate.cov:.{1 if estimate.cov < 0.1 else 0}%}"
+        estimate = warned(estimate, f"{error}, against {100 * goal:g}% wanted. {advice}", IMPRECISE)
+    if undefined >= 0.01 * estimate.pf > 0:
+        estimate = warned(
+            estimate,
+            f"g is undefined in places, which counts as failure: {undefined:.3g} of the Pf of {estimate.pf:.3g}. "
+            "Check for a root or a logarithm of a negative number, or bound the variable.",
+        )
+    return estimate
+
+
+def from_counts(event: Event, counts: Array, failures: Array, undefined: int, goal: float, **fields: Any) -> Estimate:
+    """From ordinary samples: `failures[i]` of the first `counts[i]` failed."""
+    lower, upper = binomial_interval(failures, counts)
+    history = History(counts.astype(float), failures / counts, lower, upper)
+    count, failed = int(counts[-1]), int(failures[-1])
+    advice = 'Draw more samples, or use method "auto", which reaches rare failures.'
+    if not failed:
+        return nothing_failed(event, upper[-1], advice, history=history, **fields)
+    cov = math.sqrt((count - failed) / (count * failed))
+    estimate = Estimate(
+        event.name, failed / count, cov, (float(lower[-1]), float(upper[-1])), history=history, **fields
+    )
+    estimate = judged(estimate, goal, undefined / count, advice)
+    if estimate.status == OK and failed < FEWEST_FAILURES:
+        estimate = warned(estimate, f"Only {failed} points failed. {advice}", IMPRECISE)
+    return estimate
+
+
+def mean_and_cov(terms: Array, count: int) -> tuple[float, float]:
+    """Of `count` terms, of which those that are 0 may be left out."""
+    effective = effective_size(terms)
+    return float(terms.sum() / count), math.sqrt(max(1 / effective - 1 / count, 0)) if effective else math.inf
+
+
+def from_weights(event: Event, weights: Array, margin: Array, goal: float, spent: int, **fields: Any) -> Estimate:
+    """From importance samples in the order drawn, with `spent` calls before them. Some must have failed."""
+    terms = np.where(margin <= 0, weights, 0.0)
+    counts, scale = checkpoints(len(terms)), terms.max()
+    sums, squares = (np.cumsum((terms / scale) ** power)[counts - 1] for power in (1, 2))
+    counts, sums, squares = (values[squares > 0] for values in (counts, sums, squares))
+    effective, pf = sums**2 / squares, np.minimum(sums * scale / counts, 1)
+    cov = np.sqrt(np.maximum(1 / effective - 1 / counts, 0))
+    lower, upper = log_interval(pf, cov, effective)
+    history = History((spent + counts).astype(float), pf, lower, upper)
+    fields["details"] = {"effective_failures": float(effective[-1]), **fields.get("details", {})}
+    interval = float(lower[-1]), float(upper[-1])
+    estimate = Estimate(event.name, float(pf[-1]), float(cov[-1]), interval, history=history, **fields)
+    advice = 'Allow more samples, or check it with method "subset".'
+    estimate = judged(estimate, goal, float(terms[margin == -np.inf].sum() / len(terms)), advice)
+    if estimate.status == OK and effective[-1] < FEWEST_FAILURES:
+        estimate = warned(estimate, f"A few heavy points carry the estimate. {advice}", IMPRECISE)
+    return estimate
+
+
+def complemented(estimate: Estimate) -> Estimate:
+    """The estimate of failure, from one of survival."""
+    assert estimate.interval and estimate.cov is not None
+    history, pf = estimate.history, 1 - estimate.pf
+    return dataclasses.replace(
+        estimate,
+        pf=pf,
+        cov=estimate.cov * estimate.pf / pf if estimate.pf and pf else 0.0,
+        interval=(1 - estimate.interval[1], 1 - estimate.interval[0]),
+        history=History(history.calls, 1 - history.pf, 1 - history.upper, 1 - history.lower),
+        _beta=-estimate.beta,
+    )

@@ -1,0 +1,251 @@
+"""What an analysis returns. All of it is frozen, and has the same fields whatever the method."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from relcore import formatting as show
+from relcore.arrays import Array, beta_of, pf_of
+from relcore.errors import unknown
+from relcore.evaluation.evaluator import FailedRun
+from relcore.model.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+OK, IMPRECISE, NO_FAILURES, NOT_CONVERGED = "ok", "imprecise", "no_failures", "not_converged"
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The estimate and its interval as the calls went up."""
+
+    calls: Array
+    pf: Array
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def of(cls, rows: Any) -> History:
+        """From rows of (calls, pf, lower, upper)."""
+        return cls(*np.array(rows, float).reshape(-1, 4).T)
+
+    def __len__(self) -> int:
+        return len(self.calls)
+
+
+@dataclass(frozen=True, eq=False)
+class DesignPoint:
+    """A locally nearest failure point in standard normal space.
+
+    `alpha` points from the origin towards failure: positive for a load, negative for a strength.
+    """
+
+    beta: float
+    x: dict[str, float]
+    alpha: dict[str, float]
+    u: Array = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Evaluated points, with weights that add up to Pf over the failed ones.
+
+    Of `count` points drawn, those far from failure may have been left out.
+    """
+
+    x: Array
+    margin: Array
+    log_weight: Array
+    count: int
+    typical_margin: float  # g at an ordinary point, the scale on which a point is near failure
+    box: tuple[Array, Array] | None = None  # if set, the weights are shares of the probability inside it
+
+    @property
+    def failed(self) -> Array:
+        return self.margin <= 0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate(show.Tabular):
+    """The failure probability of one limit state, or of the system.
+
+    Attributes
+    ----------
+    pf, beta
+        The probability, and β = −Φ⁻¹(pf). NaN where the method gave no answer.
+    cov, interval
+        Coefficient of variation and 95% interval of `pf`; None for an approximation.
+    status
+        "ok", "imprecise", "no_failures" or "not_converged". All but the first come with `warnings`.
+    design_points
+        Those that the method found, nearest first.
+    bounds
+        First-order bounds on a system's probability.
+    details
+        Figures that only this method has.
+    """
+
+    name: str
+    pf: float
+    cov: float | None = None
+    interval: tuple[float, float] | None = None
+    status: str = OK
+    warnings: tuple[str, ...] = ()
+    target_beta: float | None = None
+    history: History = field(default_factory=lambda: History.of([]))
+    design_points: tuple[DesignPoint, ...] = ()
+    bounds: tuple[float, float] | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+    _points: Points | None = None
+    _beta: float | None = None  # where pf rounds to 0 or 1 and β is known all the same
+
+    @property
+    def beta(self) -> float:
+        return beta_of(self.pf) if self._beta is None else self._beta
+
+    @property
+    def beta_interval(self) -> tuple[float, float] | None:
+        return self.interval and (beta_of(self.interval[1]), beta_of(self.interval[0]))
+
+    @property
+    def verdict(self) -> str | None:
+        """ "met", "missed", or "undecided" where the interval holds the target; None with no target."""
+        if self.target_beta is None:
+            return None
+        if self.status == NOT_CONVERGED or math.isnan(self.pf):
+            return "undecided"
+        lower, upper = self.interval or (self.pf, self.pf)
+        allowed = pf_of(self.target_beta)
+        return "met" if upper <= allowed else "missed" if lower > allowed else "undecided"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for strict JSON."""
+        names = "pf beta cov interval status warnings target_beta verdict bounds".split()
+        points = [{"beta": point.beta, "x": point.x, "alpha": point.alpha} for point in self.design_points]
+        return dict(show.strict({name: getattr(self, name) for name in names} | {"design_points": points}))
+
+    def _cells(self) -> dict[str, str]:
+        pf, beta = show.probability(self.pf, self.cov), show.index(self.beta, 2 if (self.cov or 0) > 0.01 else 3)
+        interval = " to ".join(show.probability(end, self.cov) for end in self.interval or ()) or show.MISSING
+        if self.status == NO_FAILURES and self.interval and self.interval[1]:
+            pf, beta = f"< {show.probability(self.interval[1])}", f"> {show.index(beta_of(self.interval[1]))}"
+        target = show.MISSING if self.verdict is None else f"β {show.index(self.target_beta)}: {self.verdict}"
+        return {"Limit state": self.name, "Pf": pf, "β": beta, "95% interval": interval, "Target": target,
+                "Status": self.status}  # fmt: skip
+
+    def _heading(self) -> str:
+        return ""
+
+    def _table(self) -> tuple[list[str], list[list[str]]]:
+        return table_of([self])
+
+    def _notes(self) -> list[str]:
+        return [f"Warning ({self.name}): {warning}" for warning in self.warnings]
+
+
+def table_of(estimates: Any) -> tuple[list[str], list[list[str]]]:
+    cells = [estimate._cells() for estimate in estimates]
+    return list(cells[0]), [list(row.values()) for row in cells]
+
+
+class Exportable(show.Tabular):
+    """A result that can be written as CSV, xlsx or JSON."""
+
+    def to_dict(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def to_frame(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a .csv, .xlsx or .json file."""
+        from relcore.files.export import export
+
+        export(self, path)
+
+
+def frame_of(estimates: Mapping[str, Estimate]) -> pd.DataFrame:
+    import pandas as pd
+
+    def row(e: Estimate) -> list[Any]:
+        return [
+            e.pf,
+            e.beta,
+            e.cov,
+            *(e.interval or (None, None)),
+            e.status,
+            e.target_beta,
+            e.verdict,
+            " ".join(e.warnings),
+        ]
+
+    columns = "pf beta cov lower upper status target_beta verdict warnings".split()
+    return pd.DataFrame(map(row, estimates.values()), pd.Index(estimates, name="limit_state"), columns)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Exportable, Mapping[str, Estimate]):
+    """One `Estimate` for each limit state, by name, and one named "system" if there is a system.
+
+    Attributes
+    ----------
+    calls
+        Points at which the model was evaluated, those answered by a run store included.
+    summary
+        What the method found and did, in a sentence.
+    reweighted
+        True if the figures come from another result's stored points.
+    failed_runs
+        The inputs and the error of each model run that crashed and was counted as a failure.
+    """
+
+    method: str
+    seed: int
+    calls: int
+    _estimates: dict[str, Estimate]
+    summary: str
+    _snapshot: Snapshot
+    reweighted: bool = False
+    failed_runs: tuple[FailedRun, ...] = ()
+    _surrogate: Any = None
+
+    @property
+    def estimates(self) -> Mapping[str, Estimate]:
+        return MappingProxyType(self._estimates)
+
+    def __getitem__(self, name: str) -> Estimate:
+        if name not in self._estimates:
+            raise KeyError(str(unknown("limit state", name, self._estimates)))
+        return self._estimates[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._estimates)
+
+    def __len__(self) -> int:
+        return len(self._estimates)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for strict JSON, as `relcore run --json` prints them."""
+        about = {name: getattr(self, name) for name in ("method", "seed", "calls", "summary", "reweighted")}
+        return about | {"estimates": {name: estimate.to_dict() for name, estimate in self.items()}}
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each estimate."""
+        return frame_of(self)
+
+    def _heading(self) -> str:
+        return f"{self.method}, seed {self.seed}, {show.counted(self.calls, 'model call')}"
+
+    def _table(self) -> tuple[list[str], list[list[str]]]:
+        return table_of(self.values())
+
+    def _notes(self) -> list[str]:
+        return [self.summary, *(note for estimate in self.values() for note in estimate._notes())]
