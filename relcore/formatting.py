@@ -18,7 +18,7 @@ def probability(value: float | None, cov: float | None = 0.05) -> str:
     if value in (0, 1):
         return f"{value:g}"
     exponent = math.floor(math.log10(value))
-    digits = 3 if not cov else min(max(exponent - math.floor(math.log10(min(cov, 1) * value) + 0.5) + 1, 1), 4)
+    digits = 3 if not cov else min(max(exponent - math.floor(math.log10(2 * min(cov, 1) * value)) + 1, 1), 4)
     if value >= 0.095:
         nines = math.ceil(-math.log10(1 - value))  # so that 0.9996 is not shown as 1.00
         return f"{value:.{max(digits, nines)}f}"

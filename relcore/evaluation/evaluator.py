@@ -268,6 +268,15 @@ def evaluating(snapshot: Snapshot, options: dict[str, Any]) -> Iterator[Evaluato
             store.close()
 
 
+@contextmanager
+def within_budget(goal: str) -> Iterator[None]:
+    """For work that has no partial answer to give when the calls run out."""
+    try:
+        yield
+    except OutOfCalls:
+        raise ProblemError(f"max_calls: the calls ran out before {goal}.") from None
+
+
 def split_options(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The options of the run, and those of the method."""
     run = {name: value for name, value in options.items() if name in RUN_OPTIONS}

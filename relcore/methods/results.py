@@ -132,9 +132,13 @@ class Estimate(show.Tabular):
         points = [{"beta": point.beta, "x": point.x, "alpha": point.alpha} for point in self.design_points]
         return dict(show.strict({name: getattr(self, name) for name in names} | {"design_points": points}))
 
+    def _cov_at(self, end: float) -> float:
+        """So that the interval's ends are written to the same place as Pf."""
+        return min(self.cov * self.pf / end, 0.3) if self.cov and self.pf and end else 0.05
+
     def _cells(self) -> dict[str, str]:
         pf, beta = show.probability(self.pf, self.cov), show.index(self.beta, 2 if (self.cov or 0) > 0.01 else 3)
-        interval = " to ".join(show.probability(end, self.cov) for end in self.interval or ()) or show.MISSING
+        interval = " to ".join(show.probability(end, self._cov_at(end)) for end in self.interval or ()) or show.MISSING
         if self.status == NO_FAILURES and self.interval and self.interval[1]:
             pf, beta = f"< {show.probability(self.interval[1])}", f"> {show.index(beta_of(self.interval[1]))}"
         target = show.MISSING if self.verdict is None else f"β {show.index(self.target_beta)}: {self.verdict}"

@@ -1,0 +1,1 @@
+"""Which variables matter, and what happens when they change."""

@@ -1,0 +1,243 @@
+"""β against a mean, a scatter or a constant, and the value that gives a target β."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from relcore import formatting as show
+from relcore.errors import ProblemError, at, number, require, unknown
+from relcore.evaluation.evaluator import Evaluator, evaluating, split_options
+from relcore.methods.base import seed_of
+from relcore.methods.parts import judging
+from relcore.methods.registry import run, snapshot_of
+from relcore.methods.results import OK, Estimate, Exportable
+from relcore.model.laws import Fixed
+from relcore.model.problem import Problem
+from relcore.model.snapshot import Snapshot, elements
+from relcore.sensitivity.reweighting import reweight
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FACTORS = tuple(np.linspace(0.75, 1.25, 11).round(3).tolist())
+
+
+class SweepPoint(NamedTuple):
+    name: str
+    value: float
+    factor: float  # value ÷ the present value
+    estimate: Estimate
+    reweighted: bool
+    calls: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Exportable):
+    """β at each of the `points`, beside the `base` estimate of the unchanged problem."""
+
+    parameter: str
+    base: Estimate
+    points: tuple[SweepPoint, ...]
+    calls: int
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            {"name": p.name, "value": p.value, "factor": p.factor, "beta": p.estimate.beta,
+             "beta_ratio": p.estimate.beta / self.base.beta if self.base.beta else math.nan, "pf": p.estimate.pf,
+             "cov": p.estimate.cov, "status": p.estimate.status, "reweighted": p.reweighted, "calls": p.calls}
+            for p in self.points
+        ]  # fmt: skip
+
+    def to_dict(self) -> dict[str, Any]:
+        about = {"parameter": self.parameter, "base": self.base.to_dict(), "calls": self.calls}
+        return about | {"points": show.strict(self._rows())}
+
+    def to_frame(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(self._rows()).set_index("name")
+
+    def _heading(self) -> str:
+        return f"β of {self.base.name} against the {self.parameter}, {show.counted(self.calls, 'model call')}"
+
+    def _table(self) -> tuple[list[str], list[list[str]]]:
+        rows = [
+            [r["name"], show.short(r["value"]), show.index(r["beta"]), show.index(r["beta_ratio"], 3), r["status"],
+             "reweighted" if r["reweighted"] else f"{r['calls']:,} calls"]
+            for r in self._rows()
+        ]  # fmt: skip
+        return ["Name", self.parameter.title(), "β", "β/β₀", "Status", "Cost"], rows
+
+
+class _Sweeper:
+    """Answers for one changed value: by reweighting where that is precise enough, else by a new analysis."""
+
+    def __init__(
+        self, problem: Problem, parameter: str, model: Evaluator, method: str, seed: int, settings: Any
+    ) -> None:
+        if parameter not in ("mean", "std", "cov"):
+            raise unknown("parameter", parameter, ["mean", "std", "cov"])
+        self.problem, self.parameter, self.model, self.event = problem, parameter, model, model.snapshot.events[0]
+        self.analyse = lambda snapshot: run(model.of(snapshot), method, seed, **settings)
+        self.goal = settings.get("target_cov") or 0.05
+        # A finer base run pays for itself: more of the points can be reweighted from it.
+        finer = {"target_cov": min(self.goal, 0.02)} if method == "auto" and not settings.get("samples") else {}
+        self.result = run(model, method, seed, **settings | finer)
+        self.base = self.result[self.event.name]
+
+    def present(self, name: str) -> float:
+        if name in self.problem.constants:
+            require(self.parameter == "mean", f"{name} is a constant, and has no {self.parameter}.")
+            return float(self.problem.constants[name])
+        if name not in self.problem.variables:
+            raise unknown("variable or constant", name, [*self.problem.variables, *self.problem.constants])
+        value = getattr(self.problem.variables[name], self.parameter)
+        require(value is not None and math.isfinite(value), f"{name} has no finite {self.parameter}.")
+        return float(value)
+
+    def changed(self, name: str, value: float) -> Snapshot:
+        if name in self.problem.constants:
+            return self.model.snapshot.with_laws({name: Fixed(value)})
+        variable = self.problem.variables[name].replace(**{self.parameter: value})
+        snapshot = self.model.snapshot.with_laws(dict.fromkeys(elements(name, variable.size), variable._law))
+        assert snapshot.joint  # an unreachable correlation is refused here
+        return snapshot
+
+    def point(self, name: str, value: float) -> SweepPoint:
+        present = self.present(name)
+        factor = value / present if present else math.nan
+        try:
+            snapshot = self.changed(name, value)
+        except ProblemError as error:
+            return SweepPoint(name, value, factor, judging.unanswered(self.event, f"{name}: {error}"), False, 0)
+        if value == present:
+            return SweepPoint(name, value, factor, self.base, False, 0)
+        result = reweight(self.result, snapshot)
+        estimate = result[self.event.name]
+        if estimate.status != OK or (estimate.cov or 0) > self.goal:
+            result = self.analyse(snapshot)
+        return SweepPoint(name, value, factor, result[self.event.name], result.reweighted, result.calls)
+
+    def gather(self, points: Sequence[SweepPoint]) -> Sweep:
+        return Sweep(self.parameter, self.base, tuple(points), self.model.calls)
+
+
+@contextlib.contextmanager
+def _sweeper(problem: Problem, parameter: str, options: dict[str, Any]) -> Iterator[_Sweeper]:
+    snapshot, (run_options, settings) = snapshot_of(problem), split_options(options)
+    event = snapshot.event(settings.pop("limit_state", None))
+    method, seed = settings.pop("method", "auto"), seed_of(settings.pop("seed", 0))
+    with evaluating(snapshot.only(event), run_options) as model:
+        yield _Sweeper(problem, parameter, model, method, seed, settings)
+
+
+def sweep(
+    problem: Problem, name: str, parameter: str = "mean", values: Sequence[float] | None = None, **options: Any
+) -> Sweep:
+    """β against a variable's "mean", "std" or "cov", or against a constant.
+
+    `values` default to 0.75 to 1.25 times the present one; for a mean of 0, to ± one standard
+    deviation. `options` are `limit_state` and those of `analyze`.
+
+    Examples
+    --------
+    >>> import relcore as rc
+    >>> points = rc.sweep(rc.load("linear-four"), "x4", "mean", [1, 2], method="form").points
+    >>> [round(point.estimate.beta, 2) for point in points]
+    [2.92, 2.19]
+    """
+    with _sweeper(problem, parameter, options) as sweeper:
+        present = sweeper.present(name)
+        if values is None:
+            values = [present * f if present else 4 * (f - 1) * _scale(problem, name) for f in FACTORS]
+        return sweeper.gather([sweeper.point(name, number(value, "a value")) for value in values])
+
+
+def sweep_all(
+    problem: Problem,
+    parameter: str = "mean",
+    factors: Sequence[float] = FACTORS,
+    *,
+    names: Sequence[str] | None = None,
+    **options: Any,
+) -> Sweep:
+    """β/β₀ as each variable's "mean" or "std" in turn goes from 0.75 to 1.25 times its value; or those in `names`."""
+    with _sweeper(problem, parameter, options) as sweeper:
+        names = names or [
+            n for n, v in problem.variables.items() if math.isfinite(v.std) and (v.std or parameter == "mean")
+        ]
+        return sweeper.gather(
+            [
+                sweeper.point(name, sweeper.present(name) * number(f, "a factor"))._replace(factor=f)
+                for name in names
+                for f in factors
+            ]
+        )
+
+
+def _scale(problem: Problem, name: str) -> float:
+    return float(problem.variables[name].std or 1) if name in problem.variables else 1.0
+
+
+def solve_for(
+    problem: Problem, name: str, parameter: str = "mean", target_beta: float | None = None, **options: Any
+) -> SweepPoint:
+    """The value of a mean, a scatter or a constant, nearest to the present one, that gives the target β.
+
+    Returns the point found: its `value`, and the `estimate` there. Raises ProblemError if no value does.
+
+    Examples
+    --------
+    >>> import relcore as rc
+    >>> round(rc.solve_for(rc.load("linear-four"), "x4", target_beta=3.5, method="form").value, 3)
+    0.207
+    """
+    if options.get("method", "auto") == "auto" and "samples" not in options:
+        options = {"target_cov": 0.01} | options
+    with _sweeper(problem, parameter, options) as sweeper, at(f"{parameter} of {name}"):
+        target = sweeper.event.target_beta if target_beta is None else number(target_beta, "target_beta")
+        if target is None:
+            raise ProblemError("the problem has no target. Give target_beta.")
+        present = sweeper.present(name)
+        seen: dict[float, SweepPoint] = {}
+
+        def excess(value: float) -> float:
+            if value not in seen:
+                seen[value] = sweeper.point(name, value)
+            return float(np.clip(seen[value].estimate.beta, -40, 40) - target)
+
+        step = 0.05 * abs(present) or 0.25 * _scale(problem, name)
+        bracket = _bracket(excess, present, step)
+        reached = [point.estimate.beta for point in seen.values() if not math.isnan(point.estimate.beta)] or [math.nan]
+        out_of_reach = (
+            f"no value gives β = {target:g}: those tried give {show.index(min(reached))} to {show.index(max(reached))}."
+        )
+        require(bracket, out_of_reach)
+        try:
+            value = optimize.brentq(excess, *bracket, xtol=1e-5 * step, rtol=1e-6)
+        except ValueError:
+            raise ProblemError(f"the method gave no answer between {bracket[0]:g} and {bracket[1]:g}.") from None
+        require(abs(excess(value)) < 0.05, f"β jumps past {target:g} at {value:g}.")
+        return seen[value]._replace(calls=sweeper.model.calls)
+
+
+def _bracket(excess: Any, present: float, step: float) -> tuple[float, ...]:
+    """Step outwards on both sides, doubling; back off where a value is not allowed."""
+    edges, steps = [present, present], [step, -step]
+    for _ in range(16):
+        for side in (0, 1):
+            trial = edges[side] + steps[side]
+            if math.isnan(excess(trial)):
+                steps[side] /= 3
+            elif excess(trial) * excess(edges[side]) <= 0:
+                return tuple(sorted((edges[side], trial)))
+            else:
+                edges[side], steps[side] = trial, 2 * steps[side]
+    return ()
