@@ -1,0 +1,1 @@
+"""Reliability-based optimisation: the cheapest design that meets every target."""
