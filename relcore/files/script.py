@@ -1,0 +1,40 @@
+"""A problem as the Python that builds it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from relcore.files.problem_file import dumps
+from relcore.model.declared import Declared
+from relcore.model.problem import LimitState, Problem
+
+
+def _source(value: Any) -> str:
+    """Users' text passes through repr alone, so it cannot break out of its quotes."""
+    if isinstance(value, LimitState) and len(value.given) == 1:
+        return _source(value.formula)
+    if isinstance(value, Declared):
+        return f"rc.{type(value).__name__}({', '.join(f'{name}={_source(v)}' for name, v in value.given.items())})"
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key!r}: {_source(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_source, value)) + "]"
+    return f"float('{value}')" if isinstance(value, float) and math.isinf(value) else repr(value)
+
+
+def script(problem: Problem, calls: list[str]) -> str:
+    """A script that builds `problem` and then runs the lines in `calls`."""
+    text = dumps(problem)  # refuses a Python function, which cannot be written out
+    if problem.model:
+        lines = ["problem = rc.loads(", *(f"    {line!r}" for line in text.splitlines(keepends=True)), ")"]
+    else:
+        lines = ["problem = rc.Problem("]
+        for name, value in problem.given.items():
+            if isinstance(value, Mapping) and value:
+                lines += [f"    {name}={{", *(f"        {key!r}: {_source(v)}," for key, v in value.items()), "    },"]
+            elif value not in ({}, ""):
+                lines.append(f"    {name}={_source(value)},")
+        lines.append(")")
+    return "\n".join(["import relcore as rc", "", *lines, *calls, ""])
