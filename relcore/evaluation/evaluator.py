@@ -65,10 +65,11 @@ class Evaluator:
     _slots: int = 0  # 0: the user said nothing of workers
     _store: Store | None = None
     _tally: _Tally = field(default_factory=_Tally)
+    _origin: int = 0
 
     @property
     def calls(self) -> int:
-        return self._tally.calls
+        return self._tally.calls - self._origin
 
     @property
     def failed_runs(self) -> list[FailedRun]:
@@ -89,8 +90,14 @@ class Evaluator:
         other.max_calls = min(self.max_calls, self.calls + calls)
         return other
 
+    def afresh(self) -> Evaluator:
+        """The same evaluator, counting from here."""
+        other = copy.copy(self)
+        other.max_calls, other._origin = self.max_calls - self.calls, self._tally.calls
+        return other
+
     def expect(self, more: float) -> None:
-        self._tally.expected = self.calls + int(min(more, self.remaining))
+        self._tally.expected = self._tally.calls + int(min(more, self.remaining))
 
     def check_cancel(self) -> None:
         if self._cancelled():
@@ -102,8 +109,8 @@ class Evaluator:
     def _count(self, calls: int) -> None:
         self._tally.calls += calls
         if self.progress:
-            expected = self._tally.expected
-            self.progress(Progress(self.calls, expected if expected and expected >= self.calls else None))
+            calls, expected = self._tally.calls, self._tally.expected
+            self.progress(Progress(calls, expected if expected and expected >= calls else None))
 
     def at_u(self, u: Array) -> Array:
         return self(self.snapshot.joint.to_x(u))

@@ -132,15 +132,15 @@ def dumps(problem: Problem) -> str:
 
 
 def _pair(key: str, value: Any) -> str:
-    return f"{tomli_w.dumps({key: 0}).rpartition(' = ')[0]} = {_inline(value)}"
+    return f"{tomli_w.dumps({key: 0}).rpartition(' = ')[0]} = {inline(value)}"
 
 
-def _inline(value: Any) -> str:
+def inline(value: Any) -> str:
     """One entry to a line, in the user's order; tomli-w would move tables to the end."""
     if isinstance(value, Mapping):
         return "{ " + ", ".join(_pair(*item) for item in value.items()) + " }"
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_inline, value)) + "]"
+        return "[" + ", ".join(map(inline, value)) + "]"
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e6:
         value = int(value)
     return tomli_w.dumps({"v": value})[4:-1]

@@ -30,14 +30,14 @@ class Settings(param.Parameterized):
             if name not in self.options():
                 raise unknown("option", name, [*self.options(), "seed", *RUN_OPTIONS])
             if value is not None:
-                setattr(self, name, _checked(self.param[name], name, value))
+                setattr(self, name, checked(self.param[name], name, value))
 
     @classmethod
     def options(cls) -> dict[str, Any]:
         return {name: cls.param[name] for name in cls.param if name != "name"}
 
 
-def _checked(declared: Any, name: str, value: Any) -> Any:
+def checked(declared: Any, name: str, value: Any) -> Any:
     if isinstance(declared, param.Selector):
         if not isinstance(value, str) or value not in declared.objects:
             raise unknown(name, value, declared.objects)

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from relcore import formatting as show
 from relcore.arrays import Array
 from relcore.errors import require
 from relcore.evaluation.evaluator import Evaluator, evaluating, split_options

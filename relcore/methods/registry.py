@@ -71,7 +71,7 @@ def run(model: Evaluator, method: str, seed: int, **settings: Any) -> Result:
         return dataclasses.replace(
             result, summary=f"With too few calls for sampling, {other} was used. {result.summary}"
         )
-    snapshot, calls, crashes = model.snapshot, model.calls, len(model.failed_runs)
+    model, snapshot, crashes = model.afresh(), model.snapshot, len(model.failed_runs)
     try:
         found = estimator.run(model, np.random.default_rng(seed)) if snapshot.dimension else _certain(model)
     except OutOfCalls:
@@ -87,7 +87,7 @@ def run(model: Evaluator, method: str, seed: int, **settings: Any) -> Result:
         )
         for event, estimate in zip(snapshot.events, found.estimates, strict=True)
     }
-    return Result(method, seed, model.calls - calls, estimates, found.summary, snapshot, False, failed, found.surrogate)
+    return Result(method, seed, model.calls, estimates, found.summary, snapshot, False, failed, found.surrogate)
 
 
 def _certain(model: Evaluator) -> Findings:

@@ -105,6 +105,7 @@ def from_box(event: Event, points: Points, snapshot: Snapshot, goal: float) -> E
             f'are worth about {effective:,.0f}. Use method "auto".'
         )
         estimate = judging.warned(estimate, warning, IMPRECISE)
+        estimate = dataclasses.replace(estimate, warnings=estimate.warnings[::-1])  # the cause first
     if effective < judging.FEWEST_FAILURES:  # the error estimate means nothing here, so claim nothing
         estimate = dataclasses.replace(estimate, interval=(0.0, 1.0), cov=max(estimate.cov or 0, 1.0))
     return estimate

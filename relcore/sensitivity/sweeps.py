@@ -76,6 +76,15 @@ class Sweep(Exportable):
         return ["Name", self.parameter.title(), "β", "β/β₀", "Status", "Cost"], rows
 
 
+def changed(problem: Problem, snapshot: Snapshot, name: str, parameter: str, value: float) -> Snapshot:
+    if name in problem.constants:
+        return snapshot.with_laws({name: Fixed(value)})
+    variable = problem.variables[name].replace(**{parameter: value})
+    snapshot = snapshot.with_laws(dict.fromkeys(elements(name, variable.size), variable._law))
+    assert snapshot.joint  # an unreachable correlation is refused here
+    return snapshot
+
+
 class _Sweeper:
     """Answers for one changed value: by reweighting where that is precise enough, else by a new analysis."""
 
@@ -102,19 +111,11 @@ class _Sweeper:
         require(value is not None and math.isfinite(value), f"{name} has no finite {self.parameter}.")
         return float(value)
 
-    def changed(self, name: str, value: float) -> Snapshot:
-        if name in self.problem.constants:
-            return self.model.snapshot.with_laws({name: Fixed(value)})
-        variable = self.problem.variables[name].replace(**{self.parameter: value})
-        snapshot = self.model.snapshot.with_laws(dict.fromkeys(elements(name, variable.size), variable._law))
-        assert snapshot.joint  # an unreachable correlation is refused here
-        return snapshot
-
     def point(self, name: str, value: float) -> SweepPoint:
         present = self.present(name)
         factor = value / present if present else math.nan
         try:
-            snapshot = self.changed(name, value)
+            snapshot = changed(self.problem, self.model.snapshot, name, self.parameter, value)
         except ProblemError as error:
             return SweepPoint(name, value, factor, judging.unanswered(self.event, f"{name}: {error}"), False, 0)
         if value == present:

@@ -1,0 +1,5 @@
+"""The dashboard, for `panel serve app.py`."""
+
+from dashboards import Workbench
+
+Workbench().servable()

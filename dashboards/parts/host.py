@@ -1,0 +1,60 @@
+"""What differs between a served page, a notebook and a plain script."""
+
+from __future__ import annotations
+
+import functools
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+from panel.io.state import set_curdoc
+
+from dashboards.state import limits
+from dashboards.state.jobs import Runner, Status
+
+
+def in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel")
+
+
+class Host:
+    """Made where its component is made, so that it knows which visitor's page that belongs to."""
+
+    def __init__(self) -> None:
+        document = pn.state.curdoc
+        self.document = document if document and document.session_context else None
+        self._connected = False
+        if not self.document and in_notebook() and not pn.extension._loaded:
+            pn.extension(inline=True)  # inline, so that the page needs no internet
+
+    def runner(self, show: Callable[[Any, Status], None]) -> Runner:
+        seconds = limits.JOB_SECONDS if self.document else None
+        runner = Runner(lambda *news: self.post(functools.partial(show, *news)), self.abandoned, seconds)
+        self.on_close(runner.stop)
+        return runner
+
+    def on_close(self, action: Callable[[], None]) -> None:
+        if self.document:
+            self.document.on_session_destroyed(lambda _: action())
+
+    def abandoned(self) -> bool:
+        """Whether the tab was open and is closed now."""
+        if not self.document:
+            return False
+        session = getattr(self.document.session_context, "session", None)
+        connected = bool(session and session.connection_count)
+        self._connected |= connected
+        return self._connected and not connected
+
+    def post(self, update: Callable[[], None]) -> None:
+        """Change the page from a task on the event loop. A served document may only change under its lock."""
+        if not self.document:
+            update()
+        elif not self.abandoned() and self.document.session_context:
+            self.document.add_next_tick_callback(functools.partial(self._in_one_message, update))
+
+    def _in_one_message(self, update: Callable[[], None]) -> None:
+        with set_curdoc(self.document), pn.io.hold(self.document):
+            update()

@@ -1,0 +1,45 @@
+"""The frame round a view: a sidebar and a main column, filling a page or sitting in a cell."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import panel as pn
+
+from dashboards.parts.form import WIDE
+from dashboards.state.session import Session
+
+_THEMES = {
+    False: {
+        "background": "#ffffff",
+        "color": "#1f2429",
+        "color-scheme": "light",
+        "--side": "#f3f5f7",
+        "--accent": "#0072b2",
+    },
+    True: {
+        "background": "#16191d",
+        "color": "#e6e8ea",
+        "color-scheme": "dark",
+        "--side": "#20252b",
+        "--accent": "#56b4e9",
+    },
+}
+
+
+def frame(session: Session, sidebar: Any, *main: Any, page: bool) -> pn.Row:
+    scrolling = {"overflow-y": "auto", "height": "100vh" if page else "780px"}
+    left = pn.Column(sidebar, width=330, margin=0, styles=scrolling | {"background": "var(--side)"})
+    right = pn.Column(*main, margin=0, styles=scrolling | {"min-width": "380px", "padding": "0 10px"}, **WIDE)
+    whole = pn.Row(left, right, margin=0, styles=_THEMES[session.dark], **WIDE)
+    session.param.watch(lambda event: setattr(whole, "styles", _THEMES[event.new]), "dark")
+    return whole
+
+
+def tile(*parts: Any) -> pn.Column:
+    """A chart's place in a FlexBox: beside its neighbour where there is room, under it where there is not."""
+    return pn.Column(*parts, styles={"flex": "1 1 400px", "min-width": "360px", "width": "auto"}, **WIDE)
+
+
+def dim(part: Any, stale: bool) -> None:
+    part.styles = {"opacity": "0.35"} if stale else {}

@@ -1,0 +1,174 @@
+"""Work off the event loop: the latest request wins, with progress, cancellation and a time limit."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from dashboards.state import limits
+from relcore.errors import Cancelled, ProblemError
+from relcore.evaluation.evaluator import Progress
+
+_log = logging.getLogger(__name__)
+_THREADS = ThreadPoolExecutor(limits.JOBS_AT_ONCE, "relcore-job")
+_SLOTS = threading.BoundedSemaphore(limits.JOBS_AT_ONCE)
+_POLL = 0.2
+# While a slider is dragged, a job this young may still finish its first frame, or nothing would ever be drawn.
+_GRACE = 0.25
+_END = object()
+
+
+@dataclass
+class Job:
+    """What the worker's thread may touch."""
+
+    cancel: threading.Event = field(default_factory=threading.Event)
+    started: float = field(default_factory=time.monotonic)
+    progress: Progress = Progress(0, None)
+    asked: bool = False  # the user pressed Run
+
+    def report(self, progress: Progress) -> None:
+        self.progress = progress
+
+    @property
+    def age(self) -> float:
+        return time.monotonic() - self.started
+
+    @property
+    def seconds_left(self) -> float | None:
+        calls, expected = self.progress
+        return self.age * (expected - calls) / calls if calls and expected else None
+
+
+class Status(NamedTuple):
+    """`stale` says that what is on screen is not the answer for the present settings."""
+
+    text: str = ""
+    busy: bool = False
+    stale: bool = False
+    fraction: float | None = None
+    failed: bool = False
+
+
+Work = Callable[[Job], Iterator[Any]]
+
+
+class Runner:
+    """Runs one job at a time. Work is a generator of ever better frames; each goes to `show` with a Status."""
+
+    def __init__(
+        self, show: Callable[[Any, Status], None], abandoned: Callable[[], bool], seconds: float | None
+    ) -> None:
+        self._show, self._abandoned, self._seconds = show, abandoned, seconds
+        self._pending: tuple[Work, bool] | None = None
+        self._job: Job | None = None
+        self._drawn = False
+        self._task: asyncio.Task[None] | None = None
+        self.first_frame = asyncio.Event()
+
+    @property
+    def busy(self) -> bool:
+        return self._task is not None and not self._task.done()
+
+    def submit(self, work: Work, *, asked: bool = False, after: Runner | None = None, wait: bool = False) -> None:
+        """Without an event loop, or with `wait`, the work is done before this returns."""
+        try:
+            loop = None if wait else asyncio.get_running_loop()
+        except RuntimeError:
+            loop = None
+        if loop is None:
+            self._run_here(work, asked)
+            return
+        self._pending = work, asked
+        self.first_frame.clear()
+        if self._job and (self._drawn or self._job.age > _GRACE):
+            self._job.cancel.set()
+        if not self.busy:
+            self._task = loop.create_task(self._drive(after))
+
+    def stop(self) -> None:
+        self._pending = None
+        if self._job:
+            self._job.cancel.set()
+
+    def _run_here(self, work: Work, asked: bool) -> None:
+        try:
+            for frame in work(Job(asked=asked)):
+                self._show(frame, Status())
+        except ProblemError as error:
+            self._show(None, Status(str(error), stale=True, failed=True))
+
+    async def _drive(self, after: Runner | None) -> None:
+        while self._pending:
+            if after and after.busy:  # threads share one interpreter, and the headline comes first
+                await asyncio.wait([waiter := asyncio.ensure_future(after.first_frame.wait())], timeout=0.1)
+                waiter.cancel()
+                await asyncio.sleep(0.008)
+            if not self._pending:
+                return
+            (work, asked), self._pending, self._drawn = self._pending, None, False
+            if not _SLOTS.acquire(blocking=False):
+                self._show(
+                    None, Status("The server is at its limit of jobs. Try again in a moment.", stale=True, failed=True)
+                )
+                return
+            self._job = Job(asked=asked)
+            try:
+                status = await self._follow(self._job, work(self._job))
+            finally:
+                self._job = None
+                _SLOTS.release()
+            if not self._pending:
+                self._show(None, status)
+                self.first_frame.set()
+
+    async def _follow(self, job: Job, frames: Iterator[Any]) -> Status:
+        try:
+            while (frame := await self._next(job, frames)) is not _END:
+                if job.cancel.is_set():
+                    raise Cancelled
+                self._drawn = True
+                self._show(frame, Status("Updating…" if self._pending else ""))
+                if self._pending:
+                    break
+                self.first_frame.set()
+            return Status()
+        except Cancelled:
+            overdue = self._seconds is not None and job.age > self._seconds
+            cause = f"Stopped at the limit of {self._seconds:g} s." if overdue else "Cancelled."
+            return Status(
+                f"{cause} What is shown is {'a coarse answer' if self._drawn else 'out of date'}.",
+                stale=not self._drawn,
+                failed=True,
+            )
+        except ProblemError as error:
+            return Status(str(error), stale=not self._drawn, failed=True)
+        except Exception as error:
+            _log.exception("A dashboard job failed")
+            return Status(
+                f"Something went wrong ({type(error).__name__}). The server's log has more.", stale=True, failed=True
+            )
+
+    async def _next(self, job: Job, frames: Iterator[Any]) -> Any:
+        step = asyncio.get_running_loop().run_in_executor(_THREADS, next, frames, _END)
+        while not (await asyncio.wait([step], timeout=_POLL))[0]:
+            overdue = self._seconds is not None and job.age > self._seconds and not job.asked
+            if overdue or self._pending or self._abandoned():
+                job.cancel.set()
+            self._show(None, _progress(job, stale=not self._drawn or bool(self._pending)))
+        return step.result()
+
+
+def _progress(job: Job, stale: bool) -> Status:
+    calls, expected = job.progress
+    words = ["Stopping" if job.cancel.is_set() else "Computing" if stale else "Refining"]
+    words += [f"{calls:,} model calls"] if calls else []
+    if (left := job.seconds_left) and job.age > 1:
+        words.append(f"about {left:.0f} s left" if left < 120 else f"about {left / 60:.0f} min left")
+    return Status(" · ".join(words), True, stale, calls / expected if expected else None)

@@ -1,0 +1,107 @@
+"""A real server on loopback and a real Chromium, for the browser tests and benchmarks."""
+
+import contextlib
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent.parent
+FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+# What the plots hold, read from Bokeh's own models in the page.
+PLOTTED = """() => JSON.stringify(Bokeh.documents.flatMap(d => [...d.all_models])
+    .filter(m => m.type == "ColumnDataSource").map(m => Object.values(m.data).map(c => Array.from(c).slice(0, 50))))"""
+
+
+def chromium_path():
+    names = (os.environ.get("RELCORE_CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome")
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+@contextlib.contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium_path(), args=FLAGS)
+        yield browser
+        browser.close()
+
+
+class Server:
+    """Runs `python -m ...`, with {port} filled in, until the block ends."""
+
+    def __init__(self, *arguments, env=None):
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self.port = probe.getsockname()[1]
+        self.url, self._log = f"http://localhost:{self.port}/", tempfile.TemporaryFile()
+        command = [sys.executable, "-m", *(str(argument).format(port=self.port) for argument in arguments)]
+        self.process = subprocess.Popen(
+            command, cwd=ROOT, stdout=self._log, stderr=self._log, env=os.environ | (env or {})
+        )
+
+    @property
+    def log(self):
+        return os.pread(self._log.fileno(), 1_000_000, 0).decode(errors="replace")
+
+    def __enter__(self):
+        for _ in range(600):
+            with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", self.port)):
+                return self
+            if self.process.poll() is not None:
+                break
+            time.sleep(0.1)
+        self.process.kill()
+        raise RuntimeError(f"the server did not start:\n{self.log}")
+
+    def __exit__(self, *_):
+        self.process.terminate()
+        try:
+            self.process.wait(10)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+
+
+def app(*arguments):
+    return Server("dashboards.cli", *arguments, "--no-browser", "--port", "{port}")
+
+
+def new_page(browser, width=1366, height=768):
+    """A page that notes script errors in `faults`, and notes and blocks requests that leave this machine."""
+    page = browser.new_context(viewport={"width": width, "height": height}).new_page()
+    page.faults = []
+    page.set_default_timeout(40_000)
+    page.on("pageerror", lambda error: page.faults.append(f"script: {error}"))
+
+    def block(route):
+        page.faults.append(f"outside request: {route.request.url}")
+        route.abort()
+
+    page.route(lambda url: url.startswith("http") and not url.startswith("http://localhost:"), block)
+    return page
+
+
+def settle(page, quiet=0.7, most=90):
+    """Wait until the headline is there and nothing has been busy for `quiet` seconds."""
+    page.locator("#pf").first.wait_for()
+    started = calm = time.monotonic()
+    while time.monotonic() - calm < quiet and time.monotonic() - started < most:
+        page.wait_for_timeout(80)
+        if page.locator("progress, .stale").count():
+            calm = time.monotonic()
+
+
+def open_view(page, group, view=None):
+    for name in filter(None, (group, view)):
+        page.get_by_role("button", name=name, exact=True).click()
