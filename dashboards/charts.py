@@ -15,7 +15,7 @@ from relcore.methods.registry import METHODS
 
 # Okabe and Ito's colours, then three of Paul Tol's: told apart with any common colour blindness, on light or dark.
 BLUE, ORANGE, GREEN, PINK, SKY, RED = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"
-PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#999933", "#AA4499", "#44AA99", "#8877DD")
+PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#999933", "#AA4499", "#A6761D", "#8877DD")
 GREY = "#999999"
 INK = "ink"  # the text colour of the theme
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -54,6 +55,7 @@ def _serve(source: str | None, host: str, port: int, origins: list[str], browser
     problem = load(source) if source and source not in catalog.names() else None
 
     import panel as pn
+    from threadpoolctl import threadpool_limits
 
     from dashboards import Workbench
 
@@ -61,6 +63,8 @@ def _serve(source: str | None, host: str, port: int, origins: list[str], browser
         return Workbench(problem.copy() if problem else source).__panel__()
 
     Workbench(source if problem is None else None)  # load and compile everything before the first visitor does
+    threadpool_limits(1, "blas")  # its idle threads spin, and take the processor from the visitors
+    gc.freeze()  # or every full collection walks all of Panel again, for a tenth of a second
     port = port or _free_port(host)
     names = ["localhost", "127.0.0.1"] if host in _LOOPBACK else [host]
     try:

@@ -105,10 +105,10 @@ class Canvas:
         if colour_bar:
             self._mapper = models.LinearColorMapper(Viridis256[20:245], low=0, high=1)
             shade = {"field": "shade", "transform": self._mapper}
-            plot.scatter("x", "y", size=3.5, fill_color=shade, line_color=None, fill_alpha=0.55, source=source["safe"])
+            plot.scatter("x", "y", size=4.5, fill_color=shade, line_color=None, fill_alpha=0.65, source=source["safe"])
             plot.scatter("x", "y", size=7, marker="x", line_color=shade, line_width=1.5, source=source["failed"])
             bar = models.ColorBar(
-                color_mapper=self._mapper, title=colour_bar, width=10, background_fill_color=None,
+                color_mapper=self._mapper, title=colour_bar, title_standoff=8, width=10, background_fill_color=None,
                 title_text_color=self._ink, title_text_font_style="normal", major_label_text_color=self._ink,
             )  # fmt: skip
             plot.add_layout(bar, "right")

@@ -25,7 +25,10 @@ class Host:
     def __init__(self) -> None:
         document = pn.state.curdoc
         self.document = document if document and document.session_context else None
-        self._connected = False
+        self._connected, self._loaded = False, pn.state.loaded
+        self._waiting: list[Callable[[], None]] = []
+        if not self._loaded:  # Panel can lose or reorder changes made while the browser is loading the page
+            pn.state.onload(self._flush)
         if not self.document and in_notebook() and not pn.extension._loaded:
             pn.extension(inline=True)  # inline, so that the page needs no internet
 
@@ -53,8 +56,12 @@ class Host:
         if not self.document:
             update()
         elif not self.abandoned() and self.document.session_context:
-            self.document.add_next_tick_callback(functools.partial(self._in_one_message, update))
+            self._waiting.append(update)
+            if self._loaded and len(self._waiting) == 1:
+                self.document.add_next_tick_callback(self._flush)
 
-    def _in_one_message(self, update: Callable[[], None]) -> None:
-        with set_curdoc(self.document), pn.io.hold(self.document):
-            update()
+    def _flush(self) -> None:
+        self._loaded, updates, self._waiting = True, self._waiting, []
+        with set_curdoc(self.document), pn.io.hold(self.document):  # one message, so one repaint
+            for update in updates:
+                update()

@@ -20,8 +20,10 @@ from dashboards.parts.sidebar import Sidebar
 from dashboards.state.jobs import Job, Work
 from dashboards.state.session import Frozen, Session
 from relcore.evaluation.evaluator import Evaluator, evaluating, within_budget
+from relcore.methods.form import Form as FirstOrder
+from relcore.sensitivity.factors import Factors
 
-_PATIENCE = 0.06
+ROUGH = "A first guess. The full answer follows."
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,9 @@ class Task:
     run_options: dict[str, Any]
     model: Evaluator  # of the chosen limit state alone
 
-    @property
-    def late(self) -> bool:
-        """Whether it is time to show a coarse answer rather than keep the user waiting."""
-        return self.job.age > _PATIENCE
+    def factors(self, *, rough: bool = False) -> Factors:
+        """Rough ones search from the median alone, and are ready in a few milliseconds."""
+        return Factors(self.model, self.frozen.event, self.frozen.seed, FirstOrder(starts=1) if rough else None, cov=0.05 if rough else 0.01)
 
 
 class View(pn.viewable.Viewer):
@@ -45,7 +46,7 @@ class View(pn.viewable.Viewer):
 
     _title: ClassVar[str]
     _hint: ClassVar[str]  # one line on how to read it
-    _uses: ClassVar[tuple[str, ...]] = ("variables",)  # which shared controls act on it
+    _uses: tuple[str, ...] = ("variables",)  # which shared controls act on it
     _workbench: Any = None
     _live: Live | None = None
     _body: Any

@@ -21,6 +21,7 @@ _SLOTS = threading.BoundedSemaphore(limits.JOBS_AT_ONCE)
 _POLL = 0.2
 # While a slider is dragged, a job this young may still finish its first frame, or nothing would ever be drawn.
 _GRACE = 0.25
+_PAINT = 0.05  # a view rests this long after a frame, so that sending and painting it have the processor
 _END = object()
 
 
@@ -69,6 +70,7 @@ class Runner:
         self._pending: tuple[Work, bool] | None = None
         self._job: Job | None = None
         self._drawn = False
+        self._pause = 0.0
         self._task: asyncio.Task[None] | None = None
         self.first_frame = asyncio.Event()
 
@@ -86,6 +88,7 @@ class Runner:
             self._run_here(work, asked)
             return
         self._pending = work, asked
+        self._pause = _PAINT if after else 0.0
         self.first_frame.clear()
         if self._job and (self._drawn or self._job.age > _GRACE):
             self._job.cancel.set()
@@ -109,7 +112,7 @@ class Runner:
             if after and after.busy:  # threads share one interpreter, and the headline comes first
                 await asyncio.wait([waiter := asyncio.ensure_future(after.first_frame.wait())], timeout=0.1)
                 waiter.cancel()
-                await asyncio.sleep(0.008)
+                await asyncio.sleep(0.003)
             if not self._pending:
                 return
             (work, asked), self._pending, self._drawn = self._pending, None, False
@@ -138,6 +141,9 @@ class Runner:
                 if self._pending:
                     break
                 self.first_frame.set()
+                await asyncio.sleep(self._pause)
+                if self._pending:
+                    break
             return Status()
         except Cancelled:
             overdue = self._seconds is not None and job.age > self._seconds

@@ -211,7 +211,7 @@ class Session(param.Parameterized):
             return analyze(frozen.problem, **self.headline_call(frozen, slow), **self.options_for(job))
 
         if not slow:
-            return frozen.remembered("headline", compute)
+            return frozen.remembered(("analysis", frozen.method), compute)
         if job.asked:
             self.stored = compute()
         if self.stored is None:

@@ -15,7 +15,8 @@ from relcore.methods.comparing import CALLS_EACH, Comparison
 from relcore.methods.registry import METHODS, run
 from relcore.methods.results import OK
 
-_QUICK_FIRST = ("auto", "form", "sorm", "is", "ce")
+_QUICK_FIRST = ("ce", "form", "auto", "sorm", "is")
+_DRAWN_AFTER = ("ce", "is")
 
 
 class Compare(PlotView):
@@ -28,12 +29,12 @@ class Compare(PlotView):
         suitable = [
             name for name in dict.fromkeys([*_QUICK_FIRST, *METHODS]) if METHODS[name].suits(task.model.snapshot)
         ]
-        results, drawn = {}, False
+        results = {}
         for name in suitable:
             results[name] = run(task.model.limited(CALLS_EACH), name, task.frozen.seed)
-            if name == suitable[-1] or (not drawn and (task.late or name == _QUICK_FIRST[-1])):
-                comparison, drawn = Comparison(task.frozen.event.name, dict(results)), True
-                yield Frame([comparison_chart(comparison)], [markup.block(comparison)])
+            if name in (*_DRAWN_AFTER, suitable[-1]):
+                comparison = Comparison(task.frozen.event.name, dict(results))
+                yield Frame([comparison_chart(comparison)], [markup.block("".join(map(markup.paragraph, comparison.notes))), markup.table("The figures", *comparison._table())])
 
     def _script(self, frozen: Frozen) -> list[str]:
         return [f"print(rc.compare(problem, limit_state={frozen.event.name!r}, seed={frozen.seed}))"]

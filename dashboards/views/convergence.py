@@ -15,7 +15,7 @@ from dashboards.state.session import Frozen
 from relcore import formatting as show
 from relcore.arrays import Array, beta_of, pf_of
 from relcore.methods.comparing import Comparison, repeat
-from relcore.methods.registry import run
+from relcore.methods.registry import analyze, run
 from relcore.methods.results import Estimate
 from relcore.methods.rwmc import RandomWeighted
 
@@ -40,7 +40,7 @@ class Convergence(PlotView):
     def _script(self, frozen: Frozen) -> list[str]:
         settings = f"seed={frozen.seed}, limit_state={frozen.event.name!r}"
         return [
-            f'print(rc.compare(problem, ["auto"], {settings}))',
+            f"print(rc.analyze(problem, seed={frozen.seed}))",
             f"print(rc.compare(problem, {list(_METHODS[1:])}, samples={frozen.samples}, magnification={frozen.magnification}, {settings}))",
         ]
 
@@ -48,8 +48,11 @@ class Convergence(PlotView):
 def _overlaid(task: Task) -> Iterator[Frame]:
     frozen, results = task.frozen, {}
     for method in _METHODS:
-        results[method] = run(task.model, method, frozen.seed, **frozen.settings_for(method))
-        if method == _METHODS[-1] or task.job.age > 0.12:
+        if method == "auto":  # the headline has it already
+            results[method] = frozen.remembered(("analysis", method), lambda: analyze(frozen.problem, seed=frozen.seed, **task.run_options))
+        else:
+            results[method] = run(task.model, method, frozen.seed, **frozen.settings_for(method))
+        if method == _METHODS[-1] or task.job.age > 0.1:
             comparison = Comparison(frozen.event.name, dict(results))
             yield Frame(history_charts(comparison.estimates), [markup.block(comparison)])
 

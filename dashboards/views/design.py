@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dashboards.charts import BLUE, GREEN, GREY, INK, ORANGE, RED, Axis, Chart, Frame
+from dashboards.charts import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, Axis, Chart, Frame
 from dashboards.parts import markup
 from dashboards.parts.form import Form
 from dashboards.parts.view import PlotView, Task, notice
@@ -24,6 +24,12 @@ from relcore.model.truss import PlaneTruss
 
 _CANDIDATES = 1500
 _CURVE = (1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0, 5.0)
+
+
+class _Glance(Sora):
+    """Two short cycles: near enough to draw while the real search runs."""
+
+    _inner_steps, _outer_steps, _cycles = 2, 15, 2
 
 
 @dataclass
@@ -97,7 +103,7 @@ class Design(PlotView):
             frozen.seed,
         )
         survey = self._survey = self._survey if self._survey.key == key else _Survey(key)
-        found = _Found(space.named(Sora().search(space, np.random.default_rng(0)).design))
+        found = _Found(space.named(_Glance().search(space, np.random.default_rng(0)).design))
         yield _frame(frozen, space, survey, found)
         found.optima["auto"] = optimize(problem, **shared)
         found.design = found.optima["auto"].design
@@ -191,7 +197,7 @@ def _candidates(frozen: Frozen, space: DesignSpace, survey: _Survey, found: _Fou
     def costs(grid: Array) -> Array:
         designs = np.tile(best, (len(grid), 1))
         designs[:, pair] = grid
-        return space.costs(space.inside(designs))
+        return space.costs(designs)
 
     weighted = found.optima.get("wsdm")
     if survey.designs is not None and survey.betas.shape[1] == len(space.targets):
@@ -201,6 +207,8 @@ def _candidates(frozen: Frozen, space: DesignSpace, survey: _Survey, found: _Fou
             (~survey.failed & ~safe, ORANGE, "unsafe", "triangle"),
             (~survey.failed & safe, GREEN, "safe", "circle"),
         ]
+        if survey.weighted and survey.weighted._details["effective_size"] < 5:
+            kinds[1:] = [(~survey.failed, SKY, "did not fail (too few points to judge)", "circle")]
         for rows, colour, label, marker in kinds:
             chart.dots(*plane(survey.designs[rows]), colour, label, marker=marker, size=4, alpha=0.6)
     if not flat:

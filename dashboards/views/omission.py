@@ -36,21 +36,20 @@ class Omission(PlotView):
 
     def _compute(self, task: Task) -> Iterator[Frame]:
         frozen = task.frozen
-        factors = Factors(task.model, frozen.event, frozen.seed)
         groups = {name: elements(name, v.size) for name, v in frozen.problem.variables.items() if v.std != 0}
         ticked = [element for name in task.options.fixed for element in groups.get(name, ())]
         groups = ({"ticked, together": ticked} if ticked else {}) | groups
-        sigma = frozen.snapshot.by_variable(factors.sigma_factor, 0.0)
-        rows = {
-            name: [factors.predicted(group), math.nan, sum(sigma[e] for e in group)] for name, group in groups.items()
-        }
-        drawn = False
-        for name, group in groups.items():
-            if task.late and not drawn:
-                drawn = True
-                yield _frame(rows, factors)
-            rows[name][1] = frozen.remembered(("fixed", *group), lambda group=group: factors.exact(group))
-        yield _frame(rows, factors)
+
+        def frame(factors: Factors, exact: dict[str, float]) -> Frame:
+            sigma = frozen.snapshot.by_variable(factors.sigma_factor, 0.0)
+            rows = {n: [factors.predicted(g), exact.get(n, math.nan), sum(sigma[e] for e in g)] for n, g in groups.items()}
+            return _frame(rows, factors)
+
+        if "omitted" not in frozen._memo:
+            yield frame(task.factors(rough=True), {})
+        factors = task.factors()
+        alone = frozen.remembered("omitted", lambda: {n: factors.exact(g) for n, g in groups.items() if g is not ticked})
+        yield frame(factors, alone | {"ticked, together": factors.exact(ticked)})
 
     def _script(self, frozen: Frozen) -> list[str]:
         return [f"print(rc.rank(problem, {frozen.event.name!r}, seed={frozen.seed}))"]

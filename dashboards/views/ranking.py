@@ -9,7 +9,7 @@ import param
 
 from dashboards.charts import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, Axis, Chart, Frame, colour_among, rows_height
 from dashboards.parts import markup
-from dashboards.parts.view import PlotView, Task
+from dashboards.parts.view import ROUGH, PlotView, Task
 from dashboards.state.session import Frozen
 from relcore.arrays import Array
 from relcore.sensitivity.factors import Factors
@@ -28,9 +28,9 @@ class Ranking(PlotView):
 
     def _compute(self, task: Task) -> Iterator[Frame]:
         frozen, memo = task.frozen, task.frozen._memo
-        factors = Factors(task.model, frozen.event, frozen.seed, cov=0.01)
         if "swarm" not in memo:
-            yield Frame(_charts(task, factors, None))
+            yield Frame(_charts(task, task.factors(rough=True), None), [markup.paragraph(ROUGH, "quiet")])
+        factors = task.factors()
         swarm = frozen.remembered("swarm", lambda: locate(task.model, frozen.event, np.random.default_rng(frozen.seed)))
         charts = _charts(task, factors, swarm)
         if "ranking" not in memo:

@@ -13,7 +13,7 @@ from dashboards.parts.form import offer
 from dashboards.parts.view import PlotView, Task, notice
 from dashboards.state.session import Frozen
 from relcore.arrays import Array
-from relcore.methods.registry import run
+from relcore.methods.registry import METHODS, run
 from relcore.methods.results import Estimate, Points
 from relcore.sensitivity.swarm import locate
 
@@ -26,12 +26,12 @@ class WeightMap(PlotView):
 
     _title = "Weight map"
     _hint = "Pf is the weight of the crosses. A method does well when many bright crosses lie near the star."
-    _uses = ("variables", "samples", "magnification")
     method = param.Selector(objects=["wsm", "rwmc", "ce"], label="Points of")
     across = param.Selector(objects=[], check_on_set=False, label="Across")
     up = param.Selector(objects=[], check_on_set=False, label="Up")
 
     def _adapt(self) -> None:
+        self._uses = ("variables", *METHODS[self.method].options())
         names = self.problem._snapshot().joint.names
         offer(self, "across", names)
         offer(self, "up", names, 1)

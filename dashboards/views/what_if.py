@@ -54,7 +54,7 @@ class WhatIf(PlotView):
     def _compute(self, task: Task) -> Iterator[Frame]:
         frozen, parameter, name = task.frozen, task.options.parameter, task.options.detail
         shared = {"limit_state": frozen.event.name, "seed": frozen.seed, **task.run_options}
-        factors = Factors(task.model, frozen.event, frozen.seed)
+        factors = task.factors(rough=True)
         rough = _first_order(frozen, factors, parameter)
         pinned, pinned_beta = _against_baseline(task) if task.options.baseline else ([], None)
         empty = _detail(frozen, name, parameter, None, pinned_beta)

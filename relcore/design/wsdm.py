@@ -143,7 +143,7 @@ class WeightedDesign(Optimiser):
             design = self._refine(judge, design, aims, local_rng)
             with_scatter = judge.betas(design[None])[0]
             outcomes = simulate(space.model.of(space.snapshot_at(design).only(*space.events)), seed, 0.01)
-            true = np.nan_to_num([outcome.estimate.beta for outcome in outcomes], nan=-9, posinf=9, neginf=-9)
+            true = np.nan_to_num([outcome.estimate.beta for outcome in outcomes], nan=-9, posinf=30, neginf=-30)
             errors = (true - space.targets) / np.maximum(np.abs(space.targets), 1)
             worst = int(errors.argmin())
             rounds.append({
@@ -155,8 +155,10 @@ class WeightedDesign(Optimiser):
             if abs(errors[worst]) <= _SETTLED or effective < 1.5 or (turn and np.allclose(design, tried[-2][2])):
                 break
             # Aim for target − (β_med − β_dis). The two βs move at different rates; later rounds allow for that.
-            if last and abs(true[worst] - last[1][worst]) > 0.003:
-                gain = float(np.clip((with_scatter - last[0])[worst] / (true - last[1])[worst], 0.3, 4))
+            if not last:
+                gain = float(np.clip(with_scatter[worst] / max(true[worst], 0.5), 0.1, 1))
+            elif abs(true[worst] - last[1][worst]) > 0.003:
+                gain = float(np.clip((with_scatter - last[0])[worst] / (true - last[1])[worst], gain / 2, 2 * gain))
             aims, last = with_scatter + gain * (space.targets - true), (with_scatter, true)
         details = {
             "cloud": cloud,

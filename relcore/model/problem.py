@@ -164,7 +164,7 @@ class Problem(Targeted):
 
     def _resolve(self, given: Fields) -> Fields:
         _normalise(given)
-        snapshot = _freeze(given, self._targets(given) | given)
+        snapshot = _freeze(given, (self._targets(given) | given).get("target_beta"))
         Joint({name: law for name, law in snapshot.laws.items() if not isinstance(law, Fixed)}, snapshot.correlation)
         tables = ("variables", "constants", "definitions", "limit_states", "correlation")
         return self._targets(given) | {field: _Table(self, field) for field in tables}
@@ -175,7 +175,13 @@ class Problem(Targeted):
         self._follow(parts, self._touch)
 
     def _snapshot(self) -> Snapshot:
-        return _freeze(self._given, {"target_beta": self.target_beta})
+        if self._frozen is None:
+            self._frozen = _freeze(self._given, self.target_beta)
+        return self._frozen
+
+    def _touch(self, *_: object) -> None:
+        self._frozen: Snapshot | None = None
+        super()._touch()
 
     def replace(self, **changes: Any) -> Self:
         """An independent copy with these fields changed."""
@@ -334,7 +340,7 @@ def _events(given: Fields, target: float | None) -> tuple[Event, ...]:
     return (*events, Event(SYSTEM, cuts, target)) if cuts else tuple(events)
 
 
-def _freeze(given: Fields, targets: Fields) -> Snapshot:
+def _freeze(given: Fields, target_beta: float | None) -> Snapshot:
     variables, constants = given["variables"], given["constants"]
     for name in constants.keys() & variables.keys():
         raise ProblemError(f"constants.{name}: this name is also a variable's.")
@@ -355,7 +361,7 @@ def _freeze(given: Fields, targets: Fields) -> Snapshot:
     if "design" in given:
         _check_design(given["design"], sizes, response)
     fixed = {name: Fixed(value) for name, value in constants.items()}
-    events = _events(given, targets.get("target_beta"))
+    events = _events(given, target_beta)
     return Snapshot(laws | fixed, dict(given["correlation"]), response, events, tuple(laws))
 
 

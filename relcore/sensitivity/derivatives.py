@@ -12,6 +12,7 @@ from relcore.arrays import LOG_ROOT_TWO_PI, Array, beta_of, normalised
 from relcore.errors import ProblemError
 from relcore.methods.form import Found, cells_of
 from relcore.methods.parts import polyhedra
+from relcore.methods.parts.densities import Stream
 from relcore.methods.parts.search import Plane
 from relcore.methods.results import Points
 from relcore.model.dependence import Joint
@@ -43,11 +44,27 @@ def influences(event: Event, found: Found) -> dict[Plane, float]:
     if len(planes) == 1:
         return {planes[0]: 1.0}
 
+    if all(len(cell) == 1 for cell in cells):
+        return _of_union(planes)
+
     def beta(moved: Plane, by: float) -> float:
         shifted = [[dataclasses.replace(p, beta=p.beta + by) if p is moved else p for p in cell] for cell in cells]
         return beta_of(polyhedra.union_probability(shifted))
 
     return {plane: max((beta(plane, 0.02) - beta(plane, -0.02)) / 0.04, 1e-12) for plane in planes}
+
+
+def _of_union(planes: list[Plane]) -> dict[Plane, float]:
+    """Moving one plane changes Pf by the density on the part of it that no other plane's region covers."""
+    total = beta_of(polyhedra.union_probability([[plane] for plane in planes]))
+    normals, betas = np.array([plane.alpha for plane in planes]), np.array([plane.beta for plane in planes])
+    cosines, shares = normals @ normals.T, {}
+    heights = normals @ Stream(normals.shape[1], np.random.default_rng(0)).take(2048)[0].T
+    for row, plane in enumerate(planes):
+        on_plane = heights + np.outer(cosines[row], plane.beta - heights[row])
+        bare = np.all(on_plane < betas[:, None] + 1e-9 * (np.arange(len(planes)) >= row)[:, None], axis=0).mean()
+        shares[plane] = max(bare * math.exp(min((total**2 - plane.beta**2) / 2, 50)), 1e-12)
+    return shares
 
 
 def first_order(joint: Joint, planes: dict[Plane, float]) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from relcore.arrays import LOG_ROOT_TWO_PI, Array, log_sum, norm
 FEW_VARIABLES = 12
 _MOST_FOR_EIGENVECTORS = 60
 _MOST_FOR_SOBOL = 64
+_NET_SIZE = 16_384
 
 
 def sobol(dimension: int, rng: np.random.Generator) -> Callable[[int], Array]:
@@ -31,17 +33,31 @@ def sobol(dimension: int, rng: np.random.Generator) -> Callable[[int], Array]:
     return take
 
 
+@functools.cache
+def _net() -> Array:
+    return (sobol(_MOST_FOR_SOBOL + 1, np.random.default_rng(0))(_NET_SIZE) * 2.0**32).astype(np.uint32)
+
+
 class Stream:
-    """Standard normal points, each with a uniform number that picks a mixture's component."""
+    """Standard normal points, each with a uniform number that picks a mixture's component.
+
+    They come from one stored Sobol net with a fresh random digital shift on each pass: every point
+    is exactly uniform, and a stream costs nothing to start.
+    """
 
     def __init__(self, dimension: int, rng: np.random.Generator) -> None:
-        self.dimension, self.rng = dimension, rng
-        self._sobol = sobol(dimension + 1, rng) if dimension <= _MOST_FOR_SOBOL else None
+        self.dimension, self.rng, self._position = dimension, rng, 0
 
     def take(self, count: int) -> tuple[Array, Array]:
-        if self._sobol is None:
+        if self.dimension > _MOST_FOR_SOBOL:
             return self.rng.standard_normal((count, self.dimension)), self.rng.random(count)
-        points = self._sobol(count)
+        parts = []
+        while count:
+            if not self._position:
+                self._shift = self.rng.integers(2**32, size=self.dimension + 1, dtype=np.uint32)
+            parts.append(_net()[self._position : self._position + count, : self.dimension + 1] ^ self._shift)
+            count, self._position = count - len(parts[-1]), (self._position + len(parts[-1])) % _NET_SIZE
+        points = (np.vstack(parts) + 0.5) / 2.0**32
         return special.ndtri(points[:, 1:]), points[:, 0]
 
 
@@ -61,12 +77,15 @@ class Gaussian:
     def place(self, z: Array) -> Array:
         return self.mean + self.scale * (z + (z @ self.axes * (self.stretch - 1)) @ self.axes.T)
 
+    @functools.cached_property
+    def _log_peak(self) -> float:
+        return -float(np.log(self.scale).sum() + np.log(self.stretch).sum() + len(self.mean) * LOG_ROOT_TWO_PI)
+
     def logpdf(self, u: Array) -> Array:
-        y = (u - self.mean) / self.scale
-        square = np.einsum("ij,ij->i", y, y) + np.square(y @ self.axes) @ (self.stretch**-2 - 1)
-        return -0.5 * square - (
-            np.log(self.scale).sum() + np.log(self.stretch).sum() + len(self.mean) * LOG_ROOT_TWO_PI
-        )
+        y = np.subtract(u.T, self.mean[:, None], order="C")  # by rows of points, which numpy sums far faster
+        y /= self.scale[:, None]
+        square = (self.stretch**-2 - 1) @ np.square(self.axes.T @ y) if len(self.stretch) else 0.0
+        return self._log_peak - 0.5 * (square + np.einsum("ij,ij->j", y, y))
 
     def broadened(self) -> Gaussian:
         """No narrower than the nominal density along its axes: lighter tails give infinite variance."""

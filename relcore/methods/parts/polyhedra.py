@@ -17,7 +17,7 @@ Cell = Sequence[Plane]  # the intersection of the planes' failure sides
 
 @functools.lru_cache(maxsize=16)
 def _nodes(dimension: int) -> Array:
-    return sobol(dimension, np.random.default_rng(0))(8192).T
+    return sobol(dimension, np.random.default_rng(0))(4096).T
 
 
 def _inside_only(cell: Cell, others: Sequence[Cell] = ()) -> float:
