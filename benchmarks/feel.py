@@ -21,14 +21,20 @@ const redrawn = new Promise(done => sources.forEach(s => s.properties.data.chang
 const start = performance.now(), since = () => performance.now() - start
 """
 _MOVE_OURS = (
-    "async ([slider, headline, steps]) => {" + _REDRAW + """
+    "async ([slider, headline, steps]) => {"
+    + _REDRAW
+    + """
     const figure = new Promise(done => new MutationObserver(() => requestAnimationFrame(done)).observe(headline, {attributes: true}))
     slider.stepUp(steps); slider.dispatchEvent(new Event("input", {bubbles: true}))
     const never = new Promise(done => setTimeout(done, 1500))
     return await Promise.all([Promise.race([redrawn, new Promise(done => setTimeout(done, 5000))]).then(since), Promise.race([figure.then(since), never])])
 }"""
 )
-_MOVE_BARE = "async () => {" + _REDRAW + 'Bokeh.documents[0].get_model_by_name("slider").value += 1; await redrawn; return since() }'
+_MOVE_BARE = (
+    "async () => {"
+    + _REDRAW
+    + 'Bokeh.documents[0].get_model_by_name("slider").value += 1; await redrawn; return since() }'
+)
 _POINTS = """() => [...Bokeh.documents[0].all_models].filter(m => m.type == "Figure").map(plot => plot.renderers
     .map(r => r.data_source.data).reduce((sum, d) => sum + (d.xs ? d.xs.reduce((n, xs) => n + xs.length, 0) : (d.x ?? d.right).length), 0))"""
 
@@ -48,7 +54,11 @@ def _first_paint(browser: Any, url: str) -> float:
 
 
 def _ours(page: Any, view: str) -> tuple[float, float | None]:
-    slider = page.get_by_role("slider", name="Target β") if view == "Design" else page.locator(".variable [type=range]").first
+    slider = (
+        page.get_by_role("slider", name="Target β")
+        if view == "Design"
+        else page.locator(".variable [type=range]").first
+    )
     times = []
     for move in range(MOVES):
         settle(page, 0.5, 20)
@@ -69,7 +79,11 @@ def _bare(page: Any, url: str, points: list[int]) -> float:
 
 
 def measure(cases: list[tuple[str, str]] = CASES) -> Iterator[dict[str, Any]]:
-    with app() as ours, Server("bokeh", "serve", "benchmarks/bare_bokeh.py", "--address", "127.0.0.1", "--port", "{port}") as bare, chromium() as browser:
+    with (
+        app() as ours,
+        Server("bokeh", "serve", "benchmarks/bare_bokeh.py", "--address", "127.0.0.1", "--port", "{port}") as bare,
+        chromium() as browser,
+    ):
         for problem, view in cases:
             url = f"{ours.url}?problem={problem}&view={view}"
             paint = median(_first_paint(browser, url) for _ in range(3))

@@ -38,7 +38,13 @@ class Task:
 
     def factors(self, *, rough: bool = False) -> Factors:
         """Rough ones search from the median alone, and are ready in a few milliseconds."""
-        return Factors(self.model, self.frozen.event, self.frozen.seed, FirstOrder(starts=1) if rough else None, cov=0.05 if rough else 0.01)
+        return Factors(
+            self.model,
+            self.frozen.event,
+            self.frozen.seed,
+            FirstOrder(starts=1) if rough else None,
+            cov=0.05 if rough else 0.01,
+        )
 
 
 class View(pn.viewable.Viewer):

@@ -34,7 +34,13 @@ class Compare(PlotView):
             results[name] = run(task.model.limited(CALLS_EACH), name, task.frozen.seed)
             if name in (*_DRAWN_AFTER, suitable[-1]):
                 comparison = Comparison(task.frozen.event.name, dict(results))
-                yield Frame([comparison_chart(comparison)], [markup.block("".join(map(markup.paragraph, comparison.notes))), markup.table("The figures", *comparison._table())])
+                yield Frame(
+                    [comparison_chart(comparison)],
+                    [
+                        markup.block("".join(map(markup.paragraph, comparison.notes))),
+                        markup.table("The figures", *comparison._table()),
+                    ],
+                )
 
     def _script(self, frozen: Frozen) -> list[str]:
         return [f"print(rc.compare(problem, limit_state={frozen.event.name!r}, seed={frozen.seed}))"]

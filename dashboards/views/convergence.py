@@ -49,7 +49,9 @@ def _overlaid(task: Task) -> Iterator[Frame]:
     frozen, results = task.frozen, {}
     for method in _METHODS:
         if method == "auto":  # the headline has it already
-            results[method] = frozen.remembered(("analysis", method), lambda: analyze(frozen.problem, seed=frozen.seed, **task.run_options))
+            results[method] = frozen.remembered(
+                ("analysis", method), lambda: analyze(frozen.problem, seed=frozen.seed, **task.run_options)
+            )
         else:
             results[method] = run(task.model, method, frozen.seed, **frozen.settings_for(method))
         if method == _METHODS[-1] or task.job.age > 0.1:

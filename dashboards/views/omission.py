@@ -42,13 +42,17 @@ class Omission(PlotView):
 
         def frame(factors: Factors, exact: dict[str, float]) -> Frame:
             sigma = frozen.snapshot.by_variable(factors.sigma_factor, 0.0)
-            rows = {n: [factors.predicted(g), exact.get(n, math.nan), sum(sigma[e] for e in g)] for n, g in groups.items()}
+            rows = {
+                n: [factors.predicted(g), exact.get(n, math.nan), sum(sigma[e] for e in g)] for n, g in groups.items()
+            }
             return _frame(rows, factors)
 
         if "omitted" not in frozen._memo:
             yield frame(task.factors(rough=True), {})
         factors = task.factors()
-        alone = frozen.remembered("omitted", lambda: {n: factors.exact(g) for n, g in groups.items() if g is not ticked})
+        alone = frozen.remembered(
+            "omitted", lambda: {n: factors.exact(g) for n, g in groups.items() if g is not ticked}
+        )
         yield frame(factors, alone | {"ticked, together": factors.exact(ticked)})
 
     def _script(self, frozen: Frozen) -> list[str]:

@@ -21,6 +21,8 @@ from relcore.model.truss import BUILT_IN_MODELS
 FORMAT = 1
 _TOP = ("title", "description", "system", "target_beta", "target_pf", "model", "correlation")
 _TABLES = ("constants", "variables", "definitions", "limit_states")
+# tomllib takes quadratic time over a key with thousands of dots.
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){20}""")
 _NOT_DATA = "a Python function cannot be written to a problem file, which holds formulas only. Keep the script."
 
 
@@ -49,11 +51,7 @@ def loads(content: str | bytes) -> Problem:
 def parse_document(content: str | bytes) -> Fields:
     storage.check_size(len(content), limits.PROBLEM_FILE_BYTES)
     text = storage.decode(content)
-    # tomllib takes quadratic time over a key with thousands of dots.
-    require(
-        not re.search(r"(?m)^[^=#\n.]*(?:\.[^=#\n.]*){200}[=\]]", text[: limits.PROBLEM_FILE_BYTES]),
-        "a key has too many parts.",
-    )
+    require(not _LONG_KEY.search(text), "a key has too many parts.")
     try:
         return tomllib.loads(text)
     except RecursionError:

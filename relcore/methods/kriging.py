@@ -111,9 +111,6 @@ class Kriging(Method):
             return judging.warned(
                 estimate, 'g has flat parts or steps, which Kriging fits badly. Use method "auto".', IMPRECISE
             )
-        if undefined := int(np.sum(margin == -np.inf)):
-            warning = f"g was undefined in {undefined} of the {len(margin)} runs, which counts as failure and may mislead the surrogate."
-            return judging.warned(estimate, warning)
         return estimate
 
 
@@ -149,7 +146,9 @@ def from_surrogate(
         estimate = Estimate(
             event.name, min(view.pf, 1.0), math.hypot(view.doubt / 4, sampling), interval, details=details
         )
-        estimate = judging.judged(estimate, goal, 0.0, "The surrogate needs more runs.")
+        failed = (view.margin <= 0) & (view.side > 0)
+        undefined = float(view.weights[failed] @ surrogate.undefined(view.x[failed], event)) / len(view.x)
+        estimate = judging.judged(estimate, goal, undefined, "The surrogate needs more runs.")
     else:
         upper = max(float(judging.binomial_interval(0, runs)[1]), min(view.upper, 1.0))
         advice = f"The surrogate allows at most {probability(view.upper)}, but it cannot see a sudden drop in g."

@@ -38,7 +38,7 @@ class RandomWeighted(Sampler):
             model,
             rng,
             self.most(
-                model.limited(model.remaining - 2 * len(events)) if model.max_calls < math.inf else model, 1_000_000
+                model.limited(model.remaining - 2 * len(events)) if model.max_calls < math.inf else model, 4_000_000
             ),
         )
         estimates = [self._estimate(model, event, x, event.margin(g)) for event in events]

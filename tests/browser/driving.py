@@ -105,3 +105,26 @@ def settle(page, quiet=0.7, most=90):
 def open_view(page, group, view=None):
     for name in filter(None, (group, view)):
         page.get_by_role("button", name=name, exact=True).click()
+
+
+def figure_and_plot(page):
+    return float(page.locator(".headline").get_attribute("data-pf")), page.evaluate(PLOTTED)
+
+
+def wait_for_change(page, before):
+    """Wait until both the headline's Pf and the plots differ from `before`, and return the new Pf."""
+    for _ in range(200):
+        now = figure_and_plot(page)
+        if now[0] != before[0] and now[1] != before[1]:
+            return now[0]
+        page.wait_for_timeout(100)
+    raise AssertionError(f"changed: Pf {now[0] != before[0]}, plot {now[1] != before[1]}")
+
+
+def move_slider(page, label):
+    """Raise a slider by keyboard. Returns Pf before and after."""
+    page.locator("canvas").first.wait_for()
+    settle(page)
+    before = figure_and_plot(page)
+    page.get_by_role("slider", name=label).press("PageUp")
+    return before[0], wait_for_change(page, before)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from relcore.arrays import Array, standard_logpdf
 from relcore.evaluation.evaluator import Evaluator
@@ -58,7 +59,7 @@ class Surrogate:
                 squashes = [None, size or 1.0, *([small] if 0 < small < 0.3 * size else [])]
                 tried += [self._fit(x, values, in_u, squash) for in_u in spaces for squash in squashes]
             fits.append(min(tried, key=lambda fit: fit.misfit))
-        self.fits = fits
+        self.fits, self._runs, self._g = fits, self.inputs(x, True), g
 
     def _fit(self, x: Array, g: Array, in_u: bool, squash: float | None, theta: Array | None = None) -> _Fit:
         process = GaussianProcess(
@@ -72,6 +73,10 @@ class Surrogate:
         inputs = {in_u: self.inputs(x, in_u) for in_u in {fit.in_u for fit in self.fits}}
         mean, std = np.array([fit.process.predict(inputs[fit.in_u]) for fit in self.fits]).transpose(1, 2, 0)
         return mean, std
+
+    def undefined(self, x: Array, event: Event) -> Array:
+        """Whether g was undefined in the run nearest to each point."""
+        return (event.margin(self._g) == -np.inf)[KDTree(self._runs).query(self.inputs(x, True))[1]]
 
     def surprise(self, x: Array, g: Array) -> float:
         """The worst error at new points, in predicted standard deviations."""

@@ -1,0 +1,20 @@
+import pytest
+
+from tests.browser import driving
+
+
+@pytest.fixture(scope="module")
+def browser():
+    pytest.importorskip("playwright")
+    if not driving.chromium_path():
+        pytest.skip("no Chromium on PATH or in RELCORE_CHROMIUM: the browser tests did not run")
+    with driving.chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser):
+    page = driving.new_page(browser)
+    yield page
+    page.context.close()
+    assert not page.faults

@@ -1,0 +1,202 @@
+"""Models of every kind, their errors, and the places where they run."""
+
+import math
+import os
+import pickle
+import signal
+import sys
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+
+import psutil
+import pytest
+
+import relcore as rc
+from tests.support import EXAMPLES, assert_agrees, resistance_and_load
+
+RUNS = [("mc", {"samples": 70_000}), ("auto", {}), ("form", {}), ("kriging", {"batch": 2})]
+
+
+def fragile(R, S):
+    if S > 140:
+        raise RuntimeError("no equilibrium")
+    return R - S
+
+
+def test_one_run_that_gives_several_limit_states_is_one_call():
+    runs = []
+
+    def solve(R, S):
+        runs.append(float(R))
+        return {"low": R - S, "high": 400 - R}
+
+    problem = resistance_and_load().replace(limit_states=rc.PythonModel(solve, ["high", "low"], vectorized=False))
+    result = rc.analyze(problem, "form", starts=1)
+    assert (result["low"].beta, result["high"].beta, result.calls) == pytest.approx((3, 3.75, len(runs)))
+
+
+def test_a_function_gets_vectors_constants_and_copies_that_it_may_spoil():
+    def margin(x, c):
+        x -= 1
+        return c - x.sum(axis=0)
+
+    problem = rc.Problem({"x": rc.Normal(mean=1, std=1, size=4)}, {"a": margin, "b": "10 - sum(x)"}, constants={"c": 6})
+    assert [e.beta for e in rc.analyze(problem, "form").values()] == pytest.approx([3, 3])
+
+
+def test_a_math_domain_error_means_undefined():
+    estimate = rc.analyze(rc.Problem({"X": rc.Normal(mean=1, std=1)}, {"g": lambda X: math.sqrt(X) - 0.5}), "mc")["g"]
+    assert_agrees(estimate, 0.2266)
+    assert "undefined" in estimate.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("model", "words"),
+    [
+        (lambda R, S: R > S, "True or False"),
+        (lambda R, S: None, "real numbers"),
+        (lambda R, S: (R, S), "outputs="),
+        (rc.PythonModel(lambda R, S: 1.0, vectorized=True), "vectorized=False"),
+    ],
+)
+def test_a_wrong_return_value_is_named(model, words):
+    with pytest.raises(rc.ProblemError, match=words):
+        rc.analyze(resistance_and_load(model))
+
+
+def test_a_crash_stops_with_its_input_or_counts_as_failure():
+    problem = resistance_and_load(fragile)
+    with pytest.raises(rc.ModelError, match="no equilibrium") as caught:
+        rc.analyze(problem, "mc", samples=200)
+    assert caught.value.inputs["S"] > 140
+    result = rc.analyze(problem, "mc", samples=200, on_error="failure")
+    assert result["g"].pf * 200 >= len(result.failed_runs) > 5 and "crashed" in result["g"].warnings[-1]
+
+
+def test_retry_gets_past_a_passing_fault():
+    attempts = iter(range(10**6))
+
+    def flaky(R, S):
+        if next(attempts) % 3 == 0:
+            raise OSError("licence server busy")
+        return R - S
+
+    problem = resistance_and_load(rc.PythonModel(flaky, vectorized=False))
+    assert rc.analyze(problem, "form", on_error="retry")["g"].beta == pytest.approx(3)
+
+
+def test_progress_is_reported_and_cancel_stops():
+    cancel, seen = threading.Event(), []
+
+    def progress(report):
+        seen.append(report.calls)
+        if len(seen) > 2:
+            cancel.set()
+
+    with pytest.raises(rc.Cancelled):
+        rc.analyze(resistance_and_load(), "mc", samples=10**10, progress=progress, cancel=cancel)
+    assert seen == sorted(seen) and 0 < seen[-1] < 10**8
+
+
+def assert_equal_to_serial(**where):
+    for problem in (resistance_and_load(), resistance_and_load(lambda R, S: R - S)):
+        for method, options in RUNS:
+            serial = rc.analyze(problem, method, workers=1, **options).to_dict()
+            assert rc.analyze(problem, method, **options, **where).to_dict() == serial
+
+
+def test_default_threads_and_workers_equal_serial():
+    assert_equal_to_serial()
+    assert_equal_to_serial(workers=2)
+
+
+@pytest.mark.parametrize("make", [lambda: ThreadPoolExecutor(3), lambda: ProcessPoolExecutor(2, get_context("spawn"))])
+def test_any_executor_equals_serial_even_with_a_lambda(make):
+    with make() as executor:
+        assert_equal_to_serial(executor=executor)
+
+
+def test_a_large_monte_carlo_run_sends_seeds_and_gets_counts_back():
+    sizes = []
+
+    class Weighing(ThreadPoolExecutor):
+        def submit(self, task, job):
+            sizes.append(len(pickle.dumps((job, task(job)))))
+            return super().submit(task, job)
+
+    with Weighing(2) as executor:
+        rc.analyze(resistance_and_load(), "mc", samples=5_000_000, executor=executor)
+    assert max(sizes[-8:]) < 3000  # the first blocks also bring back their failures, for what-ifs
+
+
+def test_dask_equals_serial_with_a_worker_ended_mid_run():
+    distributed = pytest.importorskip("distributed")
+    problem, ended = resistance_and_load(lambda R, S: R - S), []
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        assert rc.analyze(problem, "form", executor=client).to_dict() == rc.analyze(problem, "form").to_dict()
+        victim = next(iter(client.run(os.getpid).values()))
+
+        def end_a_worker(report):
+            if report.calls > 4_000_000 and not ended:
+                ended.append(os.kill(victim, signal.SIGKILL))
+
+        result = rc.analyze(problem, "mc", samples=12_000_000, executor=client, progress=end_a_worker)
+    assert ended and result.to_dict() == rc.analyze(problem, "mc", samples=12_000_000).to_dict()
+
+
+def program(code, tmp_path, **options):
+    script = f"R, S = map(float, open('input.txt').read().split())\n{code}"
+    return resistance_and_load(
+        rc.ExternalModel([sys.executable, "-S", "-c", script], "{{R}} {{S:.9e}}", scratch=tmp_path, **options)
+    )
+
+
+def test_an_external_program_runs_in_scratch_folders_that_are_cleared(tmp_path):
+    problem = program("print('log line'); print(f'{R - S:.6e}')", tmp_path)
+    assert rc.analyze(problem, "form", starts=1)["g"].beta == pytest.approx(3, abs=1e-3)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("code", "words"), [("raise SystemExit('singular')", "code 1: singular"), ("print('done')", "last line")]
+)
+def test_a_failed_program_keeps_its_folder(tmp_path, code, words):
+    with pytest.raises(rc.ModelError, match=words):
+        rc.analyze(program(code, tmp_path), "form")
+    assert [path.read_text() for path in tmp_path.glob("*/input.txt")] == ["250.0 1.000000000e+02"]
+
+
+def test_a_time_out_ends_the_program_and_its_children(tmp_path):
+    code = "import subprocess; p = subprocess.Popen(['sleep', '60']); print(p.pid, flush=True); p.wait()"
+    with pytest.raises(rc.ModelError, match="timed out"):
+        rc.analyze(program(code, tmp_path, timeout=2), "form")
+    child = int(next(tmp_path.glob("*/stdout.txt")).read_text())
+    children = [psutil.Process(child)] if psutil.pid_exists(child) else []
+    assert all(p.status() == psutil.STATUS_ZOMBIE for p in psutil.wait_procs(children, timeout=3)[1])
+
+
+def test_a_command_string_is_refused_since_there_is_no_shell():
+    with pytest.raises(rc.ProblemError, match="no shell"):
+        rc.ExternalModel("solver input.txt", "{{R}}")
+
+
+def test_the_real_solver_example_against_the_slope_deflection_formula(monkeypatch):
+    pytest.importorskip("Pynite")
+    monkeypatch.syspath_prepend(EXAMPLES)
+    from portal_frame import sway
+
+    variables = {"H": rc.Gumbel(mean=40e3, cov=0.25), "E": rc.Lognormal(mean=210e9, cov=0.05)}
+    by_hand = rc.Problem(
+        variables,
+        {"g": "0.016 - H*4^3/(24*E*Ic) * (6*k + 4)/(6*k + 1)"},
+        constants={"Ic": 1.1e-4, "Ib": 1.6e-4},
+        definitions={"k": "(Ib/6)/(Ic/4)"},
+    )
+    solved = by_hand.replace(model=rc.PythonModel(sway, ["sway"], vectorized=False), limit_states={"g": "0.016 - sway"})
+    assert_agrees(rc.analyze(solved, "kriging")["g"], rc.analyze(by_hand, target_cov=0.005)["g"].pf, 0.01)

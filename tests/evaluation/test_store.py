@@ -1,0 +1,114 @@
+import json
+import shutil
+import signal
+import sqlite3
+import subprocess
+import sys
+
+import pytest
+
+import relcore as rc
+from tests.support import DATA, counting, resistance_and_load
+
+CHILD = """
+import json, os, signal, sys
+import relcore as rc
+
+def solve(R, S):
+    with open("runs.log", "a+") as log:
+        log.seek(0)
+        if len(log.readlines()) == int(sys.argv[1]):
+            os.kill(os.getpid(), signal.SIGKILL)
+        log.write(f"{R} {S}\\n")
+    return R - S - S**2/1000
+
+problem = rc.Problem({"R": rc.Lognormal(mean=300, cov=0.1), "S": rc.Gumbel(mean=150, std=30)},
+                     {"g": rc.PythonModel(solve, vectorized=False)})
+print(json.dumps(rc.analyze(problem, "kriging", store=sys.argv[2]).to_dict()))
+"""
+
+
+def test_a_killed_run_resumes_without_repeating_a_finished_call(tmp_path):
+    (tmp_path / "child.py").write_text(CHILD)
+
+    def child(dies_after, store):
+        return subprocess.run([sys.executable, "child.py", str(dies_after), store], cwd=tmp_path, capture_output=True)
+
+    assert child(19, "runs.sqlite").returncode == -signal.SIGKILL
+    assert len(rc.read_store(tmp_path / "runs.sqlite")) == 19
+    resumed = json.loads(child(-1, "runs.sqlite").stdout)
+    runs = (tmp_path / "runs.log").read_text().splitlines()
+    assert len(runs) == len(set(runs)) == resumed["calls"]
+    assert resumed == json.loads(child(-1, "unbroken.sqlite").stdout)
+
+
+def test_a_second_call_runs_nothing_and_other_distributions_are_welcome(tmp_path):
+    model, sizes = counting(lambda R, S: R - S)
+    problem, store = resistance_and_load(model), tmp_path / "runs.sqlite"
+    first = rc.analyze(problem, "form", store=store)
+    sizes.clear()
+    assert rc.analyze(problem, "form", store=store).to_dict() == first.to_dict() and not sizes
+    problem.variables["R"].mean = 300
+    assert rc.analyze(problem, "form", store=store)["g"].beta == pytest.approx(4)
+
+
+def scaled(factor):
+    return lambda R, S: R - factor * S
+
+
+def tabled(table):
+    return lambda R, S: R - table["k"] * S
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("R - S", "R - 2*S"),
+        (lambda R, S: R - S, lambda R, S: R - 2 * S),
+        (scaled(1), scaled(2)),
+        (tabled({"k": 1}), tabled({"k": 2})),
+        (rc.PythonModel(scaled(1), version="1"), rc.PythonModel(scaled(1), version="2")),
+    ],
+)
+def test_another_model_is_refused_and_the_store_kept(tmp_path, first, second):
+    store = tmp_path / "runs.sqlite"
+    rc.analyze(resistance_and_load(first), "mc", samples=5, store=store)
+    with pytest.raises(rc.ProblemError, match="another model"):
+        rc.analyze(resistance_and_load(second), "mc", samples=5, store=store)
+    assert len(rc.read_store(store)) == 5
+
+
+def test_a_crash_is_recorded_with_its_input_and_error(tmp_path):
+    def broken(R, S):
+        raise RuntimeError("mesh failed")
+
+    with pytest.raises(rc.ModelError):
+        rc.analyze(resistance_and_load(broken), "form", store=tmp_path / "runs.sqlite")
+    ((_, run),) = rc.read_store(tmp_path / "runs.sqlite").iterrows()
+    assert (run.R, run.S) == (250, 100) and "mesh failed" in run.error
+
+
+def test_other_files_are_refused_untouched(tmp_path):
+    (tmp_path / "notes.txt").write_text("my notes " * 50)
+    with sqlite3.connect(tmp_path / "other.db") as other:
+        other.execute("CREATE TABLE mine (x)")
+    for path in tmp_path.iterdir():
+        before = path.read_bytes()
+        with pytest.raises(rc.ProblemError, match="not a run store"):
+            rc.analyze(resistance_and_load(), store=path)
+        assert path.read_bytes() == before
+
+
+def sample_model(R, S):
+    return R - S
+
+
+def test_a_store_of_format_1_opens_and_a_newer_one_is_refused(tmp_path):
+    store = shutil.copy(DATA / "formats/store-1.sqlite", tmp_path)
+    runs = rc.read_store(store)
+    assert len(runs) == 6 and runs["g:g"].tolist() == (runs.R - runs.S).tolist()
+    assert rc.analyze(resistance_and_load(sample_model), "form", starts=1, store=store)["g"].beta == pytest.approx(3)
+    with sqlite3.connect(store) as db:
+        db.execute("PRAGMA user_version = 2")
+    with pytest.raises(rc.ProblemError, match="format 2"):
+        rc.read_store(store)

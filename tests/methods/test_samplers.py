@@ -1,0 +1,147 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import relcore as rc
+from benchmarks.hard_set import hard_set
+from tests.support import REFERENCE, assert_agrees, resistance_and_load, standard
+
+HARD = hard_set()
+FEW_VARIABLES = [name for name in REFERENCE if rc.load(name)._snapshot().dimension <= 4]
+
+
+@pytest.mark.parametrize("name", REFERENCE)
+@pytest.mark.parametrize("method", ["auto", "ce", "is", "subset", "mc", "rwmc"])
+def test_the_catalogue_against_its_references(name, method):
+    result = rc.analyze(rc.load(name), method, **{"samples": 100_000} if method in ("mc", "rwmc") else {})
+    for state, reference in REFERENCE[name].items():
+        if method in ("mc", "rwmc") and reference["pf"] < 2e-4:
+            assert result[state].status != "ok"
+        else:
+            assert_agrees(result[state], reference["pf"], reference["cov"])
+        assert method != "auto" or result[state].status == "ok"
+
+
+@pytest.mark.parametrize("name", FEW_VARIABLES)
+def test_wsm_in_few_variables(name):
+    result = rc.analyze(rc.load(name), "wsm", samples=2**17)
+    for state, reference in REFERENCE[name].items():
+        if reference["pf"] > 1e-6:
+            assert_agrees(result[state], reference["pf"], reference["cov"])
+        else:
+            assert result[state].status == "no_failures" and result[state].interval[1] > reference["pf"]
+
+
+@pytest.mark.parametrize("name", ["roof-truss", "composite-beam", "hundred-lognormals"])
+def test_wsm_says_when_it_is_out_of_its_depth(name):
+    estimate = rc.analyze(rc.load(name), "wsm")["g"]
+    assert estimate.status != "ok" and "out of its depth" in estimate.warnings[0]
+
+
+def test_wsm_reports_its_effective_size_and_what_lies_outside_the_box():
+    details = rc.analyze(rc.load("convex"), "wsm", samples=8192)["g"].details
+    assert details["effective_size"] == pytest.approx(8192 * 4 * math.pi / 100, rel=0.01)
+    assert details["outside_box"] == pytest.approx(4 * stats.norm.sf(5))
+    assert list(details["most_probable_point"].values()) == pytest.approx([0, 3], abs=0.25)
+
+
+@pytest.mark.parametrize(
+    ("reference", "alpha", "bias"), [("random", 0.2, 1), ("nearest", 0.2, 3.1), ("nearest", 0.8, 3.3)]
+)
+def test_rwmc_has_the_known_bias_and_an_honest_interval(reference, alpha, bias):
+    problem, pf, options = (
+        rc.load("convex"),
+        2.271e-4,
+        {"samples": 2000, "reference": reference, "magnification": alpha},
+    )
+    runs = [rc.analyze(problem, "rwmc", seed=seed, **options) for seed in range(200)]
+    ratios = np.array([run["g"].pf / pf for run in runs])
+    assert ratios.mean() == pytest.approx(bias, abs=4 * ratios.std() * math.sqrt(1 / 200 + 1 / 300))
+    assert np.mean([run["g"].interval[0] <= pf <= run["g"].interval[1] for run in runs]) > 0.92
+    assert {run.calls for run in runs} == {2002} and all(run["g"].status != "ok" for run in runs)
+
+
+def test_rwmc_keeps_its_added_points_inside_the_support():
+    problem = rc.Problem({"X": rc.Uniform(lower=0, upper=1)}, {"g": "0.99 - X"})
+    assert rc.analyze(problem, "rwmc", samples=500, magnification=0.9)["g"].details["weighted_points"].x.max() <= 1
+
+
+def test_ce_keeps_falling_levels_for_each_limit_state():
+    result = rc.analyze(rc.load("three-scales"), "ce")
+    levels = [[step["level"] for step in result[name].details["steps"]] for name in ("g1", "g2", "g3")]
+    assert all(own == sorted(own, reverse=True) and own[-1] == 0 for own in levels)
+    assert len(levels[0]) < len(levels[1]) < len(levels[2])
+
+
+def test_mc_gives_the_exact_bound_when_nothing_fails():
+    result = rc.analyze(standard("9 - X"), "mc", samples=50_001)
+    assert result.calls == 50_001 and result["g"].interval == pytest.approx((0, 1 - 0.05 ** (1 / 50_001)))
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_auto_on_the_hard_set(name):
+    for seed in range(3):
+        result = rc.analyze(HARD[name].problem, seed=seed)
+        for state, truth in HARD[name].truth.items():
+            assert result[state].status == "ok"
+            assert_agrees(result[state], truth)
+
+
+def test_auto_finds_all_of_many_regions():
+    problem = rc.Problem({"x": rc.Normal(mean=0, std=1, size=25)}, {"g": "4 - max(x)"})
+    assert_agrees(rc.analyze(problem)["g"], 1 - stats.norm.cdf(4) ** 25)
+
+
+def test_auto_gets_beta_right_where_nearly_everything_fails():
+    assert rc.analyze(standard("X - 6"))["g"].beta == pytest.approx(-6, abs=4 * 0.05 / 6)
+
+
+def test_auto_says_what_it_found():
+    assert "2 failure regions" in rc.analyze(standard("4 - abs(X)")).summary
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("auto", {}),
+        ("ce", {}),
+        ("is", {}),
+        ("subset", {"samples": 1000}),
+        ("mc", {"samples": 20_000}),
+        ("wsm", {"samples": 4096}),
+    ],
+)
+def test_intervals_cover_the_truth(method, options):
+    problem, runs = resistance_and_load(), 150
+    intervals = [rc.analyze(problem, method, seed=seed, **options)["g"].interval for seed in range(runs)]
+    assert sum(lower <= stats.norm.sf(3) <= upper for lower, upper in intervals) >= stats.binom.ppf(1e-3, runs, 0.95)
+
+
+@pytest.mark.parametrize(
+    "name", ["convex", "four-branch", "oscillator", "quartic", "six-distributions", "wavy-and-rare"]
+)
+def test_kriging_needs_few_calls(name):
+    result = rc.analyze(rc.load(name), "kriging")
+    assert result.calls <= 80
+    for state, reference in REFERENCE[name].items():
+        assert result[state].status == "ok"
+        assert_agrees(result[state], reference["pf"], reference["cov"])
+
+
+def test_kriging_is_honest_when_its_budget_ends_and_auto_chooses_it_for_a_small_one():
+    result = rc.analyze(rc.load("two-dof-20"), max_calls=40)
+    assert (result.method, result.calls) == ("kriging", 40)
+    assert result["g"].status != "ok" and "ran out" in " ".join(result["g"].warnings)
+
+
+def test_kriging_is_not_confident_about_a_step():
+    assert rc.analyze(standard("where(X + Y > 3, -1, 1)"), "kriging", max_calls=50)["g"].status != "ok"
+
+
+def test_compare_explains_each_kind_of_disagreement():
+    assert "2 design points: FORM sees one" in rc.compare(rc.load("concave")).notes[0]
+    assert "bends away from" in rc.compare(rc.load("convex"), ["auto", "form"]).notes[0]
+    agreed = rc.compare(rc.load("linear-four"), ["auto", "form", "is"])
+    assert "agree" in agreed.notes[0] and list(agreed.to_frame().index) == ["auto", "form", "is"]
