@@ -2,4 +2,4 @@
 
 from dashboards import Workbench
 
-Workbench().servable()
+Workbench().servable(title="relcore")

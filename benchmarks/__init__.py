@@ -1,0 +1,1 @@
+"""Accuracy, speed and memory. `make bench` runs them and writes the tables of docs/benchmarks.md."""

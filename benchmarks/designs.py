@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import relcore as rc
+from benchmarks.speed import in_a_child
 
 
 class Row(NamedTuple):
@@ -30,7 +32,7 @@ ROWS = [
 ]
 
 
-def measure(row: Row, method: str, seeds: int) -> dict[str, Any]:
+def _of(row: Row, method: str, seeds: int) -> dict[str, Any]:
     settings = {"samples": row.samples, "local_samples": row.local_samples} if method == "wsdm" else {}
     runs = []
     for seed in range(seeds):
@@ -58,4 +60,20 @@ def measure(row: Row, method: str, seeds: int) -> dict[str, Any]:
         "Feasible": f"{feasible.sum():.0f}/{seeds}",
         "Search calls": f"{np.median(calls):,.0f}",
         "Seconds": f"{np.median(seconds):.2f}",
+    }
+
+
+def measure() -> Iterator[dict[str, Any]]:
+    rc.optimize(rc.load("cantilever"))  # the first call imports scipy's optimisers
+    for method in ("auto", "wsdm"):
+        yield from (_of(row, method, 10) for row in ROWS)
+    for method in ("ria", "pma", "sla", "sora"):
+        yield from (_of(row, method, 1) for row in (ROWS[0], *ROWS[3:6], ROWS[-1]))
+    seconds, memory = in_a_child(
+        "rc.optimize(rc.load('ten-bar-truss'), 'wsdm', samples=115_000, local_samples=250_000)"
+    )
+    yield {
+        "wsdm on the truss, 115,000 + 250,000 points": "",
+        "Seconds": f"{seconds:.1f}",
+        "Peak memory, MB": f"{memory:.0f}",
     }

@@ -24,10 +24,11 @@ _MOVE_OURS = (
     "async ([slider, headline, steps]) => {"
     + _REDRAW
     + """
-    const figure = new Promise(done => new MutationObserver(() => requestAnimationFrame(done)).observe(headline, {attributes: true}))
+    const figure = new Promise(done =>
+        new MutationObserver(() => requestAnimationFrame(done)).observe(headline, {attributes: true}))
     slider.stepUp(steps); slider.dispatchEvent(new Event("input", {bubbles: true}))
-    const never = new Promise(done => setTimeout(done, 1500))
-    return await Promise.all([Promise.race([redrawn, new Promise(done => setTimeout(done, 5000))]).then(since), Promise.race([figure.then(since), never])])
+    const within = (promise, ms) => Promise.race([promise, new Promise(done => setTimeout(done, ms))])
+    return await Promise.all([within(redrawn, 5000).then(since), within(figure.then(since), 1500)])
 }"""
 )
 _MOVE_BARE = (
@@ -35,8 +36,9 @@ _MOVE_BARE = (
     + _REDRAW
     + 'Bokeh.documents[0].get_model_by_name("slider").value += 1; await redrawn; return since() }'
 )
-_POINTS = """() => [...Bokeh.documents[0].all_models].filter(m => m.type == "Figure").map(plot => plot.renderers
-    .map(r => r.data_source.data).reduce((sum, d) => sum + (d.xs ? d.xs.reduce((n, xs) => n + xs.length, 0) : (d.x ?? d.right).length), 0))"""
+POINTS = """() => [...Bokeh.documents[0].all_models].filter(m => m.type == "Figure").map(plot => plot.renderers
+    .map(r => r.data_source.data)
+    .reduce((sum, d) => sum + (d.xs ? d.xs.reduce((n, xs) => n + xs.length, 0) : (d.x ?? d.right).length), 0))"""
 
 
 def _fresh(browser: Any) -> Any:
@@ -91,7 +93,7 @@ def measure(cases: list[tuple[str, str]] = CASES) -> Iterator[dict[str, Any]]:
             page.goto(url)
             plot, headline = _ours(page, view)
             settle(page)
-            points = page.evaluate(_POINTS)
+            points = page.evaluate(POINTS)
             least = _bare(page, bare.url, points)
             page.context.close()
             yield {

@@ -128,7 +128,7 @@ class Chart:
         )
         self.x.span, self.y.span = self.span("x"), self.span("y")
         for path in (path for level in levels for path in tracer.lines(level)):
-            self.line(*np.asarray(path).T, colour, label, width=width)
+            self.line(*xy(path), colour, label, width=width)
 
     def span(self, axis: str) -> tuple[float, float]:
         """The axis's range: as given, or round all marks but the bands, which may run off the chart."""
@@ -161,3 +161,9 @@ class Frame:
 
 def rows_height(count: int, each: int = 34) -> int:
     return max(330, 90 + each * count)
+
+
+def xy(points: Any) -> tuple[Array, Array]:
+    """The two columns of one point, or of rows of points."""
+    x, y = np.asarray(points, float).T
+    return x, y

@@ -27,7 +27,8 @@ from relcore.methods.results import Result
 _PAGE_STYLE = """
 body { max-width: 1100px; margin: 24px auto; padding: 0 16px; color: #222; background: #fff; }
 h2 { margin: 28px 0 4px; border-bottom: 1px solid #ccc; }
-.charts { display: flex; flex-wrap: wrap; gap: 12px; } .charts > div { flex: 1 1 440px; min-width: 0; break-inside: avoid; }
+.charts { display: flex; flex-wrap: wrap; gap: 12px; }
+.charts > div { flex: 1 1 440px; min-width: 0; break-inside: avoid; }
 """
 
 
@@ -62,7 +63,7 @@ def report(frozen: Frozen, result: Result, works: dict[str, Any], job: Job) -> s
         markup.block(problem._repr_html_()),
         *(typeset(label, text) for label, text in formulas if isinstance(text, str)),
     ]
-    plots = []
+    plots: list[Any] = []
     for title, (hint, frame) in frames.items():
         body += [f"<h2>{escape(title)}</h2>", markup.paragraph(hint, "quiet"), '<div class="charts">']
         for chart in frame.charts:
@@ -79,7 +80,8 @@ def _document(title: str, body: str, plots: list[Any]) -> str:
     data = json.dumps(plots).replace("<", "\\u003c")
     return (
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><meta name="relcore-report" content="1">'
-        f'<link rel="icon" href="data:,"><title>{escape(title)}</title><style>{markup.STYLE}{_PAGE_STYLE}</style></head>\n'
+        f'<link rel="icon" href="data:,"><title>{escape(title)}</title>'
+        f"<style>{markup.STYLE}{_PAGE_STYLE}</style></head>\n"
         f"<body>\n{body}\n<script>{library}</script>\n"
         f"<script>for (const plot of {data}) Bokeh.embed.embed_item(plot)</script></body></html>\n"
     )

@@ -105,8 +105,8 @@ class Workbench(pn.viewable.Viewer):
         members = [
             tab(getattr(dashboards, n)._title, n, "member", n == self.view) for n in _GROUP_OF if _GROUP_OF[n] == group
         ]
-        tabs = f'<nav aria-label="Views"><div>{"".join(groups)}</div><div>{"".join(members) if len(members) > 1 else ""}</div></nav>'
-        return tabs + markup.error(self._link_fault)
+        tabs = "".join(f"<div>{''.join(level)}</div>" for level in (groups, members) if len(level) > 1)
+        return f'<nav aria-label="Views">{tabs}</nav>' + markup.error(self._link_fault)
 
     def _read_address(self) -> None:
         arguments = {name: values[0].decode(errors="replace") for name, values in pn.state.session_args.items()}

@@ -15,7 +15,7 @@ def probability(value: float | None, cov: float | None = 0.05) -> str:
     """1.2×10⁻³, with the last digit about the size of the standard error."""
     if value is None or math.isnan(value):
         return MISSING
-    if value in (0, 1):
+    if not 0 < value < 1:
         return f"{value:g}"
     exponent = math.floor(math.log10(value))
     digits = 3 if not cov else min(max(exponent - math.floor(math.log10(2 * min(cov, 1) * value)) + 1, 1), 4)

@@ -49,7 +49,8 @@ def _plain(text: str) -> str:
 def caption(chart: Chart) -> str:
     """The title and the legend as HTML, which wraps where a drawn legend would cover the data."""
     keys = "".join(
-        f'<span class="key"><b style="color:{"inherit" if colour == INK else colour}">{symbol}</b> {escape(label)}</span>'
+        f'<span class="key"><b style="color:{"inherit" if colour == INK else colour}">{symbol}</b> '
+        f"{escape(label)}</span>"
         for label, (symbol, colour) in chart.legend.items()
     )
     return f'<div class="caption"><h3>{escape(chart.title)}</h3><div>{keys}</div></div>'
@@ -78,7 +79,7 @@ def shape_of(chart: Chart, dark: bool) -> tuple[Any, ...]:
 
 class Canvas:
     def __init__(self, chart: Chart, dark: bool = False) -> None:
-        self.shape, self._ink, self._drawn = shape_of(chart, dark), ink_of(dark), {}
+        self.shape, self._ink, self._drawn = shape_of(chart, dark), ink_of(dark), dict[str, Any]()
         self.figure = plot = figure(
             height=chart.height,
             x_axis_type="log" if chart.x.log else "linear",

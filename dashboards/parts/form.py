@@ -161,9 +161,19 @@ class Form(Markup):
         return f"<fieldset><legend>{escape(label)}</legend>{''.join(map(box, options))}</fieldset>"
 
     def number(
-        self, id: str, label: str, value: float | None, span: tuple[float, float], action: Callable[[Any, bool], Any], *,
-        step: float | None = None, percent: bool = False, log: bool = False, optional: bool = False, caption: str = "",
-    ) -> str:  # fmt: skip
+        self,
+        id: str,
+        label: str,
+        value: float | None,
+        span: tuple[float, float],
+        action: Callable[[Any, bool], Any],
+        *,
+        step: float | None = None,
+        percent: bool = False,
+        log: bool = False,
+        optional: bool = False,
+        caption: str = "",
+    ) -> str:
         """A slider for feel and a box for an exact value. `action` gets the value and whether it was in per cent."""
         at = span[0] if value is None else value
         # The span holds still while the value stays inside it, so that the handle does not jump.
@@ -186,7 +196,8 @@ class Form(Markup):
         )
         return (
             f'<div class="number{" terse" * bool(caption)}"><span>{escape(caption or label)}</span>'
-            f'<input type="range" {self._tag(id, slid)} {ends} aria-label="{escape(label)}" aria-valuetext="{shown or "none"}">'
+            f'<input type="range" {self._tag(id, slid)} {ends} aria-label="{escape(label)}" '
+            f'aria-valuetext="{shown or "none"}">'
             f'<input type="text" {tag} value="{boxed}" placeholder="none" aria-label="{escape(label)}, exact"></div>'
         ) + self.refusal(id, f"{id} box")
 
@@ -215,7 +226,8 @@ class Form(Markup):
             require(content, "the file is empty.")
             return accept(content, name)
 
-        return f'<label class="button">{escape(label)}<input type="file" {self._tag(label, received)} data-most="{most}"></label>'
+        control = f'<input type="file" {self._tag(label, received)} data-most="{most}">'
+        return f'<label class="button">{escape(label)}{control}</label>'
 
     def page(self, id: str, items: Sequence[Any], size: int) -> tuple[Sequence[Any], str]:
         """The items of the open page, and the buttons that turn it."""

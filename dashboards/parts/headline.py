@@ -33,4 +33,5 @@ class Headline:
         self.form.redraw()
 
     def _build(self, form: Form) -> str:
-        return f'<div class="top"><div class="grow{" stale" * self.live.status.stale}">{self._figures}</div>{self.live.controls(form)}</div>'
+        figures = f'<div class="grow{" stale" * self.live.status.stale}">{self._figures}</div>'
+        return f'<div class="top">{figures}{self.live.controls(form)}</div>'

@@ -15,7 +15,7 @@ from relcore.errors import ProblemError
 
 
 class Live:
-    """`prepare` runs on the event loop and returns the work. `draw` gets each frame, or None if only `status` changed."""
+    """`prepare` returns the work for an instant. `draw` gets each frame, or None if only `status` changed."""
 
     def __init__(
         self, session: Session, host: Host, prepare: Callable[[Frozen], Work], draw: Callable[[Any], None]
@@ -52,5 +52,5 @@ class Live:
                 form.button("Cancel", self.runner.stop, "link"),
             ]
         elif status.failed or self.session.known_slow:
-            parts.insert(0, form.button("Run", lambda: self.refresh(asked=True), "primary"))
+            parts.insert(0, form.button("Run", lambda: self.refresh(asked=self.session.known_slow), "primary"))
         return f'<div class="status">{"".join(parts)}</div>'

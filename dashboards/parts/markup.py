@@ -35,6 +35,10 @@ def heading(text: str) -> str:
     return f"<h3>{escape(text)}</h3>"
 
 
+def section(title: str, *tools: str) -> str:
+    return f'<div class="section">{heading(title)}{"".join(tools)}</div>'
+
+
 def block(content: show.Tabular | str) -> str:
     return f'<div class="block">{content if isinstance(content, str) else content._repr_html_()}</div>'
 
@@ -92,7 +96,8 @@ def density_preview(variable: Distribution | None, colour: str) -> str:
         height = np.exp(np.nan_to_num(law.logpdf(x) - law.logpdf(x[1:-1]).max(), nan=-np.inf).clip(max=0))
         points = " ".join(["0,30", *(f"{2 * i},{30 - 28 * h:.1f}" for i, h in enumerate(height)), "110,30"])
     ends = "".join(
-        f'<text x="{x}" y="41" font-size="10" text-anchor="{anchor}" fill="currentColor">{float(f"{value:.3g}"):g}</text>'
+        f'<text x="{x}" y="41" font-size="10" text-anchor="{anchor}" fill="currentColor">'
+        f"{float(show.short(value, 3)):g}</text>"
         for x, anchor, value in ((0, "start", low), (110, "end", high))
     )
     shape = f'<polygon points="{points}" fill="{colour}" fill-opacity="0.35" stroke="{colour}"/>'

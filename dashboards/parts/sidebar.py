@@ -73,6 +73,10 @@ class Sidebar:
     def _type_seed(self, text: str) -> None:
         self.session.seed = checked(self.session.param.seed, "the seed", read_number(text, "seed")[0])
 
+    def _pick(self, name: str) -> None:
+        if name != _OWN:
+            self.session.open(load(name), name)
+
     def _problem(self, form: Form) -> str:
         session, problem = self.session, self.session.problem
         names = [*([] if session.source else [_OWN]), *catalog.names()]
@@ -81,10 +85,11 @@ class Sidebar:
             "Problem",
             names,
             session.source or _OWN,
-            lambda n: n == _OWN or session.open(load(n), n),
+            self._pick,
             "beside",
         )
-        about = f'<p class="small quiet"><b>{escape(problem.title)}{". " * bool(problem.title)}</b>{escape(problem.description[:600])}</p>'
+        about = f'<p class="small quiet"><b>{escape(problem.title)}{". " * bool(problem.title)}</b>'
+        about += f"{escape(problem.description[:600])}</p>"
         events = [event.name for event in problem._snapshot().events]
         chooser = form.choice(
             "event", "Limit state", events, session.event().name, lambda n: setattr(session, "limit_state", n), "beside"

@@ -67,7 +67,7 @@ def _piece(step: Step, parts: list[_Piece]) -> _Piece:
 
 def typeset(name: str, text: str) -> str:
     """ "name = formula"; nothing for a formula too long to read. Raises ProblemError if it does not parse."""
-    steps, stack = parse(text).steps, []
+    steps, stack = parse(text).steps, list[_Piece]()
     if len(steps) > _MOST_STEPS:
         return ""
     for step in steps:

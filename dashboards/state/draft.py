@@ -89,7 +89,7 @@ def _variable_table(row: Row) -> Any:
         return row.kept
     table: Fields = {"distribution": row["family"], **{c: row[c] for c in ("unit", "description") if row[c]}}
     if row["mean"]:
-        table["mean"] = read_number(row["mean"], "mean")[0]
+        table["value" if row["family"] == "constant" else "mean"] = read_number(row["mean"], "mean")[0]
     if row["scatter"] and row["family"] != "constant":
         value, percent = read_number(row["scatter"], "scatter")
         table["cov" if percent else "std"] = value

@@ -32,7 +32,7 @@ class Job:
     cancel: threading.Event = field(default_factory=threading.Event)
     started: float = field(default_factory=time.monotonic)
     progress: Progress = Progress(0, None)
-    asked: bool = False  # the user pressed Run
+    asked: bool = False  # Run was pressed for a slow model: no slider and no time limit stops this job
 
     def report(self, progress: Progress) -> None:
         self.progress = progress
@@ -90,7 +90,7 @@ class Runner:
         self._pending = work, asked
         self._pause = _PAINT if after else 0.0
         self.first_frame.clear()
-        if self._job and (self._drawn or self._job.age > _GRACE):
+        if self._job and not self._job.asked and (self._drawn or self._job.age > _GRACE):
             self._job.cancel.set()
         if not self.busy:
             self._task = loop.create_task(self._drive(after))
@@ -146,8 +146,7 @@ class Runner:
                     break
             return Status()
         except Cancelled:
-            overdue = self._seconds is not None and job.age > self._seconds
-            cause = f"Stopped at the limit of {self._seconds:g} s." if overdue else "Cancelled."
+            cause = f"Stopped at the limit of {self._seconds:g} s." if self._overdue(job) else "Cancelled."
             return Status(
                 f"{cause} What is shown is {'a coarse answer' if self._drawn else 'out of date'}.",
                 stale=not self._drawn,
@@ -161,11 +160,13 @@ class Runner:
                 f"Something went wrong ({type(error).__name__}). The server's log has more.", stale=True, failed=True
             )
 
+    def _overdue(self, job: Job) -> bool:
+        return self._seconds is not None and job.age > self._seconds and not job.asked
+
     async def _next(self, job: Job, frames: Iterator[Any]) -> Any:
         step = asyncio.get_running_loop().run_in_executor(_THREADS, next, frames, _END)
         while not (await asyncio.wait([step], timeout=_POLL))[0]:
-            overdue = self._seconds is not None and job.age > self._seconds and not job.asked
-            if overdue or self._pending or self._abandoned():
+            if self._abandoned() or (not job.asked and (self._pending or self._overdue(job))):
                 job.cancel.set()
             self._show(None, _progress(job, stale=not self._drawn or bool(self._pending)))
         return step.result()

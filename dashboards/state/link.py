@@ -36,7 +36,7 @@ def _unpacked(packed: str) -> dict[str, Any]:
     try:
         inflater = zlib.decompressobj()
         text = inflater.decompress(base64.urlsafe_b64decode(packed + "=="), library_limits.PROBLEM_FILE_BYTES)
-        state = json.loads(text) if inflater.eof else None
+        state: Any = json.loads(text) if inflater.eof else None
     except (ValueError, zlib.error, RecursionError):
         state = None
     shapes = {

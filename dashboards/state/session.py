@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import param
@@ -71,6 +71,14 @@ class Frozen:
         return f"{name} [{variable.unit}]" if variable is not None and variable.unit else name
 
 
+class _Step(NamedTuple):
+    problem: Problem
+    before: Problem  # a copy of it as it was
+    original: Problem  # what Reset goes back to
+    source: str
+    typing_in: Hashable
+
+
 class Session(param.Parameterized):
     """`changed` fires once for every change to the problem, in place or whole, or to a setting."""
 
@@ -89,7 +97,8 @@ class Session(param.Parameterized):
         self.baseline: Problem | None = None
         self.stored: Result | None = None  # the last run of a slow model
         self.known_slow = False
-        self._undo: list[tuple[Problem, Problem, str, Hashable]] = []
+        self._original: Problem
+        self._undo: list[_Step] = []
         self._watcher: Any = None
         self._frozen: Frozen | None = None
         self._timed: dict[tuple[Any, ...], bool] = {}
@@ -138,12 +147,15 @@ class Session(param.Parameterized):
 
     def remember(self, typing_in: Hashable = None) -> None:
         """Note the present problem for `undo`. Keystrokes in one field count as one step."""
-        if typing_in is None or not self._undo or self._undo[-1][3] != typing_in:
-            self._undo = [*self._undo[1 - _UNDO_DEPTH :], (self.problem, self.problem.copy(), self.source, typing_in)]
+        if typing_in is None or not self._undo or self._undo[-1].typing_in != typing_in:
+            self._undo = [
+                *self._undo[1 - _UNDO_DEPTH :],
+                _Step(self.problem, self.problem.copy(), self._original, self.source, typing_in),
+            ]
 
     def undo(self) -> None:
         if self._undo:
-            problem, before, source, _ = self._undo.pop()
+            problem, before, self._original, source, _ = self._undo.pop()
             _overwrite(problem, before.given)
             self._attach(problem, source)
 
@@ -238,7 +250,7 @@ def as_family(variable: Distribution, family: str) -> Distribution:
     fields = {name: variable.given.get(name) for name in ("unit", "description", "size")}
     require(math.isfinite(variable.std), "this variable has no finite mean and std to carry over.")
     if family == "constant":
-        return FAMILIES[family](variable.mean, **fields)
+        return FAMILIES[family](value=variable.mean, **fields)
     std = variable.std or 0.1 * abs(variable.mean) or 1.0
     scatter = {"cov": variable.cov} if variable.given.get("cov") else {"std": std}
     reach = {"beta": 4, "truncated_normal": 3}.get(family)

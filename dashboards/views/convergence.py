@@ -41,7 +41,8 @@ class Convergence(PlotView):
         settings = f"seed={frozen.seed}, limit_state={frozen.event.name!r}"
         return [
             f"print(rc.analyze(problem, seed={frozen.seed}))",
-            f"print(rc.compare(problem, {list(_METHODS[1:])}, samples={frozen.samples}, magnification={frozen.magnification}, {settings}))",
+            f"print(rc.compare(problem, {list(_METHODS[1:])}, samples={frozen.samples}, "
+            f"magnification={frozen.magnification}, {settings}))",
         ]
 
 

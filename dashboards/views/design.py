@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dashboards.charts import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, Axis, Chart, Frame
+from dashboards.charts import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, Axis, Chart, Frame, xy
 from dashboards.parts import markup
 from dashboards.parts.form import Form
 from dashboards.parts.view import PlotView, Task, notice
@@ -52,7 +52,7 @@ class _Found:
 
 
 class Design(PlotView):
-    """Reliability-based optimisation: candidates, the optimum, its cost against the target, and the methods compared."""
+    """Candidates, the optimum, its cost against the target, and the methods compared."""
 
     _title = "Design"
     _hint = "Move the target β: the star is the cheapest design that meets it, and the curve is the price of safety."
@@ -87,7 +87,8 @@ class Design(PlotView):
         frozen, problem = task.frozen, task.frozen.problem
         if not problem.design:
             yield notice(
-                "This problem has no design. Add a cost and bounds under Define, or pick cantilever, suspension or ten-bar-truss."
+                "This problem has no design. Add a cost and bounds under Define, "
+                "or pick cantilever, suspension or ten-bar-truss."
             )
             return
         if all(event.target_beta is None for event in frozen.snapshot.events):
@@ -150,17 +151,30 @@ def _frame(frozen: Frozen, space: DesignSpace, survey: _Survey, found: _Found) -
     ]
     if len(found.optima) > 1:
         rows = [
-            [method, show.short(o.cost), show.index(_governing(o).beta, 3), "yes" if o.feasible else "no", f"{o.search_calls:,}", f"{o.check_calls:,}"]
+            [
+                method,
+                show.short(o.cost),
+                show.index(_governing(o).beta, 3),
+                "yes" if o.feasible else "no",
+                f"{o.search_calls:,}",
+                f"{o.check_calls:,}",
+            ]
             for method, o in found.optima.items()
-        ]  # fmt: skip
+        ]
         header = ["Method", "Cost", "Checked β (governing)", "Feasible", "Calls to search", "Calls to check"]
         blocks.append(markup.table("The methods side by side", header, rows, *found.remarks))
     if weighted := found.optima.get("wsdm"):
         rows = [
-            [str(number), ", ".join(show.short(value, 4) for value in r["design"].values()), show.short(r["cost"]),
-             show.index(r["beta_with_scatter"], 3), show.index(r["beta"], 3), show.percent(r["error"])]
+            [
+                str(number),
+                ", ".join(show.short(value, 4) for value in r["design"].values()),
+                show.short(r["cost"]),
+                show.index(r["beta_with_scatter"], 3),
+                show.index(r["beta"], 3),
+                show.percent(r["error"]),
+            ]
             for number, r in enumerate(weighted.rounds, 1)
-        ]  # fmt: skip
+        ]
         header = ["Round", ", ".join(space.names), "Cost", "β by reweighting", "β by simulation", "Error"]
         blocks.append(markup.table("Shift rounds of wsdm", header, rows, *weighted.warnings))
     return Frame(charts, blocks, dict(found.optima))
@@ -266,7 +280,7 @@ def _truss(truss: PlaneTruss, areas: dict[str, float]) -> Chart:
     )
     for name, bar in zip(truss.areas, truss.bars, strict=True):
         start, end = (np.array(truss.nodes[node], float) for node in bar)
-        chart.line(*np.array([start, end]).T, BLUE, width=1 + 13 * areas[name] / max(areas[n] for n in truss.areas))
+        chart.line(*xy([start, end]), BLUE, width=1 + 13 * areas[name] / max(areas[n] for n in truss.areas))
         level, upright = start[1] == end[1], start[0] == end[0]
         x, y = start + (0.5 if level or upright else 0.25) * (end - start)
         rise = (17 if y == ys.max() else -17) if level else 0
@@ -277,6 +291,6 @@ def _truss(truss: PlaneTruss, areas: dict[str, float]) -> Chart:
             align="center" if level else "right" if upright else "left",
             rise=rise,
         )
-    chart.dots(*np.array([truss.nodes[node] for node in truss.pinned]).T, INK, "pinned", marker="square", size=15)
-    chart.dots(*np.array([truss.nodes[node] for node in truss.loaded]).T, RED, "load P, downward", size=13)
+    chart.dots(*xy([truss.nodes[node] for node in truss.pinned]), INK, "pinned", marker="square", size=15)
+    chart.dots(*xy([truss.nodes[node] for node in truss.loaded]), RED, "load P, downward", size=13)
     return chart

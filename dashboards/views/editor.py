@@ -104,15 +104,11 @@ class Editor(View):
                 if r.error and (i, r) not in rows
             ]
             add = form.button(f"Add {noun}", functools.partial(self._add, section), "link")
-            parts.append(
-                f'<div class="section">{markup.heading(title)}{add}</div>{turner}{markup.error("".join(unseen[:1]))}'
-            )
+            parts.append(markup.section(title, add) + turner + markup.error("".join(unseen[:1])))
             parts.append(self._line(form, "cost", 0, draft.cost, ("formula",)) if section == "bounds" else "")
             parts.append("".join(self._line(form, section, place, row, COLUMNS[section]) for place, row in rows))
             parts.append(self._line(form, "system", 0, draft.system, ("system",)) if section == "limit_states" else "")
-        parts.append(
-            f'<div class="section">{markup.heading("Import variables from a spreadsheet")}</div>{self._table.controls(form)}'
-        )
+        parts.append(markup.section("Import variables from a spreadsheet") + self._table.controls(form))
         return "".join(f"<div>{part}</div>" for part in parts)
 
     def _line(self, form: Form, section: str, place: int, row: Row, columns: tuple[str, ...]) -> str:
@@ -129,7 +125,8 @@ class Editor(View):
             with contextlib.suppress(ProblemError):
                 formula = typeset(row["name"] or "cost", row["formula"])
         faults = form.refusal(f"{id} name", f"{id} name typing") + f"<div>{markup.error(row.error)}</div>"
-        return f'<div class="line" role="group" aria-label="{section.replace("_", " ")} {place + 1}">{markup.row(*parts)}{faults}{formula}</div>'
+        label = f"{section.replace('_', ' ')} {place + 1}"
+        return f'<div class="line" role="group" aria-label="{label}">{markup.row(*parts)}{faults}{formula}</div>'
 
     def _field(self, form: Form, id: str, section: str, row: Row, column: str) -> str:
         text, typed = row.cells.get(column, ""), functools.partial(self._typed, row, column)

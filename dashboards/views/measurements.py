@@ -87,7 +87,12 @@ class Measurements(View):
             super()._refresh(wait)
 
     def _compute(self, frozen: Frozen, data: Any, name: str, job: Job) -> Iterator[tuple[Fits, list[tuple[str, Any]]]]:
-        options = {"problem": frozen.problem, "name": name, "limit_state": frozen.event.name, "seed": frozen.seed}
+        options: dict[str, Any] = {
+            "problem": frozen.problem,
+            "name": name,
+            "limit_state": frozen.event.name,
+            "seed": frozen.seed,
+        }
         waiting = self._session.is_slow(frozen.snapshot) and not job.asked
         fits = fit(data) if waiting else fit(data, **options, **self._session.options_for(job))
         yield fits, list(_plots(fits, frozen.label(name), self._session.dark))

@@ -79,10 +79,16 @@ def _frame(rows: dict[str, list[float]], factors: Factors) -> Frame:
     low, high = chart.span("x")
     chart.x.span = (low, high + 0.2 * (high - low))
     cells = [
-        [name, show.percent(predicted), show.percent(exact), show.index(factors.beta * (1 + exact), 3), show.index(sigma, 3),
-         show.MISSING if math.isnan(exact) else "yes" if abs(exact) <= _LIMIT else "no"]
+        [
+            name,
+            show.percent(predicted),
+            show.percent(exact),
+            show.index(factors.beta * (1 + exact), 3),
+            show.index(sigma, 3),
+            show.MISSING if math.isnan(exact) else "yes" if abs(exact) <= _LIMIT else "no",
+        ]
         for name, (predicted, exact, sigma) in rows.items()
-    ]  # fmt: skip
+    ]
     source = "FORM" if factors.by_form else "simulation, since FORM did not converge"
     header = ["Fixed", "Predicted", "Exact", "β then", "σ-based factor", "Within 5%"]
     note = "The σ-based factor is derived for independent normal variables, and is only indicative for others."

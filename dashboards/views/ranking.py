@@ -7,7 +7,21 @@ from collections.abc import Iterator
 import numpy as np
 import param
 
-from dashboards.charts import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, Axis, Chart, Frame, colour_among, rows_height
+from dashboards.charts import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PINK,
+    RED,
+    Axis,
+    Chart,
+    Frame,
+    colour_among,
+    rows_height,
+    xy,
+)
 from dashboards.parts import markup
 from dashboards.parts.view import ROUGH, PlotView, Task
 from dashboards.state.session import Frozen
@@ -96,18 +110,17 @@ def _densities(frozen: Frozen, factors: Factors, point: Array, order: Array) -> 
 
 def _swarm(task: Task, factors: Factors, swarm: ProbablePoint | None, point: Array, order: Array) -> Chart:
     frozen, joint, pair = task.frozen, factors.joint, [order[0], order[min(1, len(order) - 1)]]
-    chart = Chart(
-        f"The swarm at iteration {task.options.iteration}", *(Axis(frozen.label(joint.names[i])) for i in pair), 300
-    )
+    across, up = (Axis(frozen.label(joint.names[column])) for column in pair)
+    chart = Chart(f"The swarm at iteration {task.options.iteration}", across, up, 300)
     if swarm and len(swarm.trail):
-        chart.dots(*swarm.trail[0][:, pair].T, GREY, "start", size=5, alpha=0.5)
+        chart.dots(*xy(swarm.trail[0][:, pair]), GREY, "start", size=5, alpha=0.5)
         chart.dots(
-            *swarm.trail[min(task.options.iteration, len(swarm.trail) - 1)][:, pair].T,
+            *xy(swarm.trail[: task.options.iteration + 1][-1][:, pair]),
             BLUE,
             "particles",
             size=6,
             alpha=0.8,
         )
-    chart.dots(*(joint.laws[i].mode for i in pair), INK, "mode", size=8)
-    chart.dots(*point[pair], RED, "most probable failure point", marker="star", size=18)
+    chart.dots(*xy([joint.laws[i].mode for i in pair]), INK, "mode", size=8)
+    chart.dots(*xy(point[pair]), RED, "most probable failure point", marker="star", size=18)
     return chart

@@ -78,7 +78,7 @@ class Share(View):
 
     def _build(self, form: Form) -> str:
         def section(title: str, content: str) -> str:
-            return f'<div class="section">{markup.heading(title)}</div><div>{content}</div>'
+            return f"{markup.section(title)}<div>{content}</div>"
 
         def copyable(label: str, id: str, make: Any) -> str:
             try:
@@ -88,13 +88,22 @@ class Share(View):
             return markup.row(copy_button(label, text)) + f'<pre id="{id}" tabindex="0">{escape(text)}</pre>'
 
         buttons = [
-            form.button(label, functools.partial(Download, name, self._files.get(name, b"")), "primary" * name.endswith("html"), enabled=name in self._files)
+            form.button(
+                label,
+                functools.partial(Download, name, self._files.get(name, b"")),
+                "primary" * name.endswith("html"),
+                enabled=name in self._files,
+            )
             for name, label in _FILES.items()
-        ]  # fmt: skip
+        ]
         served = self._host.document and self._workbench and pn.state.location
-        return "".join([
-            self._top(form),
-            section("One HTML report that opens offline, and the results as tables", markup.row(*buttons)),
-            section("A link that holds the problem and the settings", copyable("Copy link", "link", self._link)) if served else "",
-            section("A script that gives the same figures", copyable("Copy as Python", "script", self._python)),
-        ])  # fmt: skip
+        return "".join(
+            [
+                self._top(form),
+                section("One HTML report that opens offline, and the results as tables", markup.row(*buttons)),
+                section("A link that holds the problem and the settings", copyable("Copy link", "link", self._link))
+                if served
+                else "",
+                section("A script that gives the same figures", copyable("Copy as Python", "script", self._python)),
+            ]
+        )

@@ -61,7 +61,8 @@ class WeightMap(PlotView):
     def _script(self, frozen: Frozen) -> list[str]:
         settings = "".join(f", {name}={value}" for name, value in frozen.settings_for(self.method).items())
         return [
-            f"print(rc.compare(problem, [{self.method!r}], limit_state={frozen.event.name!r}, seed={frozen.seed}{settings}))"
+            f"print(rc.compare(problem, [{self.method!r}], limit_state={frozen.event.name!r}, "
+            f"seed={frozen.seed}{settings}))"
         ]
 
 

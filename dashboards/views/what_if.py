@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import param
 
-from dashboards.charts import BLUE, GREY, INK, ORANGE, Axis, Chart, Frame, colour_among, rows_height
+from dashboards.charts import BLUE, GREY, INK, ORANGE, Axis, Chart, Frame, colour_among, rows_height, xy
 from dashboards.parts import markup
 from dashboards.parts.form import Form, offer
 from dashboards.parts.view import PlotView, Task, notice
@@ -75,7 +75,7 @@ class WhatIf(PlotView):
         if name and frozen.event.target_beta is not None:
             try:
                 found = solve_for(frozen.problem, name, parameter, target_cov=0.02, **shared)
-                answer = f"The target β of {frozen.event.target_beta:.3g} is reached when the {parameter} of {name} is {found.value:.4g}."
+                answer = f"The target β is reached when the {parameter} of {name} is {found.value:.4g}."
             except ProblemError as error:
                 answer = f"The {error}"
             yield Frame(charts, [*pinned, markup.block(markup.heading(answer)), blocks[-1]])
@@ -164,9 +164,7 @@ def _detail(frozen: Frozen, name: str | None, parameter: str, result: Sweep | No
             [p.value for p in result.points],
             colour_among(name or "", [*frozen.problem.variables, *frozen.problem.constants]),
         )
-        chart.band(
-            values, *np.array([p.estimate.beta_interval or (math.nan, math.nan) for p in result.points]).T, colour
-        )
+        chart.band(values, *xy([p.estimate.beta_interval or (math.nan, math.nan) for p in result.points]), colour)
         chart.line(values, [p.estimate.beta for p in result.points], colour)
         for p in result.points:
             label, marker = ("reweighted: no calls", "circle") if p.reweighted else ("computed anew", "square")
@@ -179,7 +177,7 @@ def _detail(frozen: Frozen, name: str | None, parameter: str, result: Sweep | No
 
 def _cost(result: Sweep) -> str:
     reweighted, anew = sum(p.reweighted for p in result.points), sum(p.calls > 0 for p in result.points)
-    return f"Of the sweeps' points, {reweighted} were reweighted at no cost and {anew} computed anew: {result.calls:,} model calls in all."
+    return f"{reweighted} points were reweighted at no cost and {anew} computed anew: {result.calls:,} calls in all."
 
 
 def _against_baseline(task: Task) -> tuple[list[str], float | None]:

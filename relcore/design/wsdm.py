@@ -109,7 +109,7 @@ class Judge:
         """The points within the design bounds, and whether each fails."""
         designs = self.x[:, self.columns]
         within = np.all((designs >= self.space.lower) & (designs <= self.space.upper), axis=1)
-        return self.space.inside(designs[within]), self.failed[within].any(axis=1)
+        return self.space.inside(designs[within]), np.asarray(self.failed[within].any(axis=1))
 
 
 def spread_of(space: DesignSpace, column: int, mean: Any, scatter: float) -> Any:
@@ -146,10 +146,16 @@ class WeightedDesign(Optimiser):
             true = np.nan_to_num([outcome.estimate.beta for outcome in outcomes], nan=-9, posinf=30, neginf=-30)
             errors = (true - space.targets) / np.maximum(np.abs(space.targets), 1)
             worst = int(errors.argmin())
-            rounds.append({
-                "design": space.named(design), "cost": space.cost(design), "governing": space.events[worst].name,
-                "beta_with_scatter": float(with_scatter[worst]), "beta": float(true[worst]), "error": float(errors[worst]),
-            })  # fmt: skip
+            rounds.append(
+                {
+                    "design": space.named(design),
+                    "cost": space.cost(design),
+                    "governing": space.events[worst].name,
+                    "beta_with_scatter": float(with_scatter[worst]),
+                    "beta": float(true[worst]),
+                    "error": float(errors[worst]),
+                }
+            )
             tried.append((max(-errors[worst] - _SETTLED, 0), space.cost(design), design))
             effective = judge.effective_size(design)
             if abs(errors[worst]) <= _SETTLED or effective < 1.5 or (turn and np.allclose(design, tried[-2][2])):
@@ -167,10 +173,14 @@ class WeightedDesign(Optimiser):
             "judge": judge,
             "aims": aims,
         }
-        warnings = () if effective >= 5 else (
-            f"Weighted simulation is out of its depth: at the optimum its {len(cloud.x):,} points are worth about "
-            f'{effective:.0f}, so it cannot tell a safe design from an unsafe one. Use method "auto".',
-        )  # fmt: skip
+        warnings = (
+            ()
+            if effective >= 5
+            else (
+                f"Weighted simulation is out of its depth: at the optimum its {len(cloud.x):,} points are worth about "
+                f'{effective:.0f}, so it cannot tell a safe design from an unsafe one. Use method "auto".',
+            )
+        )
         return Proposal(min(tried, key=lambda t: t[:2])[2], rounds, warnings, space.model.calls - before, details)
 
     def _refine(self, judge: Judge, design: Array, aims: Array, rng: np.random.Generator) -> Array:
@@ -216,7 +226,7 @@ class WeightedDesign(Optimiser):
         return Cloud(snapshot, x, space.model.of(snapshot)(x), lower, upper)
 
     def _reused(self, space: DesignSpace) -> Cloud:
-        cloud = getattr(self.reuse, "_details", {}).get("cloud")
+        cloud: Any = getattr(self.reuse, "_details", {}).get("cloud")
         require(cloud, "reuse: give the result of an earlier wsdm optimisation.")
         snapshot, lower, upper = self._box(space, max(2.5, float(space.targets.max())))
         old = cloud.snapshot

@@ -159,7 +159,7 @@ class Auto(Sampler):
         estimate = judging.from_counts(surface.event, counts, np.cumsum(margin <= 0)[counts - 1], undefined, self.goal)
         estimate = dataclasses.replace(estimate, history=dataclasses.replace(estimate.history, calls=counts + spent))
         if estimate.interval and not estimate.pf:
-            advice = "A search far into the tails found no failure either, so it may be impossible. Check the formula's sign."
+            advice = "A search far into the tails found none either, so failure may be impossible. Check the sign of g."
             estimate = judging.nothing_failed(surface.event, estimate.interval[1], advice, history=estimate.history)
         return Outcome(estimate, "the search found no failure region")
 

@@ -104,7 +104,7 @@ class Kriging(Method):
             estimate, history=History.of([*rows[:-1], (rows[-1][0], estimate.pf, *(estimate.interval or ()))])
         )
         if not settled and (estimate.status != OK or not estimate.pf):
-            warning = "The calls ran out while the surrogate was still in doubt. Raise max_calls; a store keeps the runs so far."
+            warning = "The calls ran out while the surrogate was in doubt. Raise max_calls; a store keeps the runs."
             estimate = judging.warned(estimate, warning)
             return dataclasses.replace(estimate, status=NOT_CONVERGED) if (estimate.cov or 0) > 0.3 else estimate
         if len(np.unique(margin)) < 0.6 * len(margin) and 0 < estimate.pf < 1:

@@ -17,12 +17,13 @@ from relcore.methods.parts.sampling import typical_margin
 from relcore.methods.results import Points
 from relcore.model.snapshot import Snapshot
 
+_BLOCK = 32_768
 _KEPT_NUMBERS = 1_000_000
 _KEPT_SAMPLES = 2_000_000
 
 
 class _Block(NamedTuple):
-    count: int
+    samples: int
     failures: list[int]  # for each event
     undefined: list[int]
     x: Array | None = None  # failed and nearly failed points, kept for what-ifs
@@ -37,7 +38,7 @@ class MonteCarlo(Sampler):
     def run(self, model: Evaluator, rng: np.random.Generator) -> Findings:
         snapshot = model.snapshot
         most = self.most(model, 1_000_000 if snapshot.response.functions else 10_000_000)
-        size = max(min(16_384, 2**20 // snapshot.response.width), 16)
+        size = max(min(_BLOCK, 2**21 // snapshot.response.width), 16)
         tally = _Tally(snapshot, int(rng.integers(2**63)))
         tally.start(model, min(most, size, most if self.samples else 1024))
         while (wanted := min(most if self.samples else tally.needed(self.goal), most) - tally.count) > 0:
@@ -88,7 +89,7 @@ class _Tally:
         self.blocks += len(jobs)
         near = [typical / 3 for typical in self.typical] if self.keeping else None
         for block in model.in_blocks(functools.partial(_block, self.snapshot, near), jobs):
-            count, failures = self.count + block.count, self.failures[-1] + block.failures
+            count, failures = self.count + block.samples, self.failures[-1] + block.failures
             if len(self.counts) > 1 and self.counts[-1] < 1.1 * self.counts[-2]:  # thin the history
                 del self.counts[-1], self.failures[-1]
             if block.x is not None and self.held < _KEPT_NUMBERS:
@@ -104,7 +105,7 @@ class _Tally:
         return x, g
 
     def points(self, index: int) -> Points:
-        (x, g), count = self._stored, sum(block.count for block in self.kept)
+        (x, g), count = self._stored, sum(block.samples for block in self.kept)
         margin = self.snapshot.events[index].margin(g)
         return Points(x, margin, np.full(len(x), -math.log(count)), count, self.typical[index])
 
@@ -119,8 +120,8 @@ def _block(
     x = snapshot.joint.draw(_generator(seed), count)
     g = evaluate(x)
     margins = [event.margin(g) for event in snapshot.events]
-    failures = [np.count_nonzero(margin <= 0) for margin in margins]
-    undefined = [np.count_nonzero(margin == -np.inf) for margin in margins]
+    failures = [int(np.count_nonzero(margin <= 0)) for margin in margins]
+    undefined = [int(np.count_nonzero(margin == -np.inf)) for margin in margins]
     if near is None:
         return _Block(count, failures, undefined)
     keep = np.zeros(count, bool)

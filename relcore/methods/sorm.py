@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 import param
@@ -67,7 +68,7 @@ class Sorm(Searching, Method):
             return polyhedra.union_probability([cell for group in moved for cell in cells_of(group)])
 
         each = {formula: combined(formula) for formula in FORMULAS}
-        fields = {
+        fields: dict[str, Any] = {
             "design_points": tuple(plane.described(model.snapshot) for plane in planes),
             "details": each | {"curvatures": curvatures[planes[0]], "form_beta": planes[0].beta},
         }

@@ -60,12 +60,13 @@ class Subset(Sampler):
                 upper = float(judging.binomial_interval(0, size)[1])
                 advice = 'The levels stopped short of failure, so it may be impossible; "auto" searches wider.'
                 return judging.nothing_failed(surface.event, upper, advice)
-            history.append((model.calls, pf, *map(float, judging.log_interval(pf, cov, effective))))
+            lower, upper = map(float, judging.log_interval(pf, cov, effective))
+            history.append((model.calls, pf, lower, upper))
             model.expect((model.calls - start) * ((cov / self.goal) ** 2 - 1))
             if self.samples or (cov <= self.goal and effective >= judging.FEWEST_FAILURES):
                 break
         details = {"levels": runs[0].levels, "runs": len(runs), "effective_ancestors": effective}
-        estimate = Estimate(surface.event.name, pf, cov, history[-1][2:], history=History.of(history), details=details)
+        estimate = Estimate(surface.event.name, pf, cov, (lower, upper), history=History.of(history), details=details)
         undefined = sum(run.pf * np.mean(run.g == -np.inf) for run in runs if run.pf) / len(runs)
         estimate = judging.judged(estimate, self.goal, float(undefined), 'Allow more samples, or use method "auto".')
         if estimate.status == OK and effective < judging.FEWEST_FAILURES:
@@ -81,4 +82,4 @@ def _pooled(runs: list[Descent], size: int) -> tuple[float, float, float]:
     """
     families = np.concatenate([np.bincount(run.ancestors) * run.pf / max(len(run.ancestors), 1) for run in runs])
     mean, cov = judging.mean_and_cov(families, size * len(runs))
-    return mean * size, cov, effective_size(families)
+    return min(mean * size, 1.0), cov, effective_size(families)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable, Iterable
 from typing import Any, Self
 
@@ -67,11 +68,12 @@ class Declared(param.Parameterized):
     def _touch(self, *_: object) -> None:
         object.__setattr__(self, "revision", self.revision + 1)
 
-    def _follow(self, parts: Iterable[Declared], on_change: Callable[..., None]) -> None:
+    def _follow(self, parts: Iterable[Declared], on_change: Callable[[], Any]) -> None:
         """Call `on_change` when one of `parts` changes, and stop following earlier parts."""
         for watcher in self._followed:
             watcher.inst.param.unwatch(watcher)
-        self._followed = [part.param.watch(on_change, "revision") for part in parts]
+        method = weakref.WeakMethod(on_change)  # a part must not keep alive every problem that it was in
+        self._followed = [part.param.watch(lambda _: (alive := method()) and alive(), "revision") for part in parts]
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name.startswith("_") or name in ("name", "revision"):

@@ -49,7 +49,7 @@ def normal_correlation(first: Law, second: Law, pearson: float) -> float:
         f"{pearson:g} is out of reach: these two distributions allow no {'more' if side > 0 else 'less'} "
         f"than {limit:.4g}.",
     )
-    return float(optimize.brentq(lambda rho: reached(rho) - pearson, 0, side, xtol=1e-13))
+    return float(optimize.brentq(lambda rho: reached(rho) - pearson, -1, 1, xtol=1e-13))
 
 
 class Joint:

@@ -249,7 +249,7 @@ class Mixture(Distribution):
 
     def _accept(self, given: Fields) -> None:
         super()._accept(given)
-        self._follow(self.components, lambda *_: self.update())
+        self._follow(self.components, self.update)
 
     def replace(self, **changes: Any) -> Self:
         return super().replace(**{"components": [part.replace() for part in self.components]} | changes)
@@ -274,7 +274,7 @@ class Scipy(Distribution):
     def _law_of(self, given: Fields) -> laws.Law:
         from scipy import stats
 
-        known = {name: kind for name, kind in vars(stats).items() if isinstance(kind, stats.rv_continuous)}
+        known: Fields = {name: kind for name, kind in vars(stats).items() if isinstance(kind, stats.rv_continuous)}
         source: Any = given.get("source")
         kind = known.get(source) if isinstance(source, str) else getattr(source, "dist", source)
         if not isinstance(kind, stats.rv_continuous):

@@ -98,15 +98,16 @@ class Formula:
     def __call__(self, values: Mapping[str, Any]) -> Any:
         """Scalars are floats or (points,) arrays; vectors are (size, points) arrays."""
         stack: list[Any] = []
+        spare: list[bool] = []  # whether each entry is a fresh array of ours, which a step may overwrite
         for kind, value, arguments, _ in self.steps:
+            start = len(stack) - arguments
             if kind == "apply":
-                stack[-arguments:] = [_OPERATIONS[value](*stack[-arguments:])]
+                result = _apply(_OPERATIONS[value], stack[start:], spare[start:])
             elif kind == "name":
-                stack.append(values[value] if value in values else CONSTANTS[value])
-            elif kind == "number":
-                stack.append(value)
+                result = values[value] if value in values else CONSTANTS[value]
             else:
-                stack[-1] = stack[-1][value]
+                result = value if kind == "number" else stack[-1][value]
+            stack[start:], spare[start:] = [result], [kind == "apply" and value not in _GATHERING]
         return stack[0]
 
     def size_in(self, sizes: Mapping[str, int | None]) -> int | None:
@@ -119,6 +120,15 @@ class Formula:
             except ProblemError as error:
                 raise ProblemError(f"column {step.column}: {error}") from None
         return stack[0]
+
+
+def _apply(operation: Callable[..., Any], operands: list[Any], spare: list[bool]) -> Any:
+    """Large blocks are written over a spare operand: that keeps them in the cache and spares the allocator."""
+    if isinstance(operation, np.ufunc):
+        for operand, free in zip(operands, spare, strict=True):
+            if free and operand.size > 2048 and all(np.shape(other) in ((), operand.shape) for other in operands):
+                return operation(*operands, out=operand)
+    return operation(*operands)
 
 
 def _size_of(step: Step, taken: list[int | None], sizes: Mapping[str, int | None]) -> int | None:

@@ -158,6 +158,7 @@ class Problem(Targeted):
     system: Any = param.Parameter(None)
     design: Any = param.Parameter(None)
     model: Any = param.Parameter(None)
+    _frozen: Snapshot | None
 
     def __init__(self, variables: Any = None, limit_states: Any = None, **fields: Any) -> None:
         super().__init__(variables=variables, limit_states=limit_states, **fields)
@@ -180,7 +181,7 @@ class Problem(Targeted):
         return self._frozen
 
     def _touch(self, *_: object) -> None:
-        self._frozen: Snapshot | None = None
+        self._frozen = None
         super()._touch()
 
     def replace(self, **changes: Any) -> Self:
@@ -269,12 +270,15 @@ def _built(kind: type[Declared], value: Any) -> Any:
 def _normalise(given: Fields) -> None:
     for field in ("title", "description"):
         text(given.get(field, ""), field)
-    states = given.get("limit_states", {})
+    states, seen = given.get("limit_states", {}), set[int]()
     if isinstance(states, PythonModel):
         require("model" not in given, "give the model as limit_states or as model, not both.")
         given["model"], states = states, {name: name for name in states.outputs}
     require(isinstance(given.get("model"), PythonModel | None), "model must be a PythonModel or an ExternalModel.")
     given["variables"] = _each(given.get("variables", {}), "variables", as_distribution)
+    for name, variable in given["variables"].items():  # one object under two names would move both
+        given["variables"][name] = variable.replace() if id(variable) in seen else variable
+        seen.add(id(variable))
     given["constants"] = _each(given.get("constants", {}), "constants", lambda value: number(value, "its value"))
     definitions = given.get("definitions", {})
     given["definitions"] = _each(definitions, "definitions", lambda v: text(v, "the formula"), limits.DEFINITIONS)

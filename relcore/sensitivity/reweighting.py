@@ -56,7 +56,7 @@ def what_if(result: Result, changed: Problem | Mapping[str, Any]) -> Result:
     require(isinstance(result, Result), f"expected the result of an analysis, not {quote(result)}.")
     if not isinstance(changed, Mapping):
         return reweight(result, snapshot_of(changed))
-    old, laws = result._snapshot, {}
+    old, laws = result._snapshot, dict[str, Any]()
     for name, variable in changed.items():
         if name not in old.response.sizes or name in old.response.definitions:
             raise unknown("variable", name, old.laws)

@@ -55,6 +55,11 @@ class Server:
     def log(self):
         return os.pread(self._log.fileno(), 1_000_000, 0).decode(errors="replace")
 
+    @property
+    def faults(self):
+        """Tracebacks in the log, but for those of a tab that closed while a message was on its way."""
+        return [part for part in self.log.split("Traceback (most")[1:] if "ClosedError" not in part]
+
     def __enter__(self):
         for _ in range(600):
             with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", self.port)):

@@ -53,3 +53,5 @@ def test_in_a_real_jupyterlab_sliders_and_python_both_redraw(page, tmp_path):
         page.get_by_text("mean True").wait_for()
         page.get_by_role("button", name="What matters?").click()
         page.get_by_text("Can be fixed within").wait_for()
+    # In a notebook Panel links a few of its own stylesheets, even inline. They were blocked, and all worked.
+    page.faults[:] = [fault for fault in page.faults if not ("holoviz.org/panel" in fault and ".css" in fault)]

@@ -13,7 +13,7 @@ HOSTILE = "<img src=x onerror='window.hacked=1'></script>$$x$$"
 def server(browser):
     with app() as server:
         yield server
-        assert "Traceback" not in server.log
+        assert not server.faults
 
 
 def saved(page, label, path):
@@ -28,7 +28,7 @@ def test_under_panel_serve_a_slider_changes_the_figure_and_the_plot(page):
         page.goto(server.url + "app")
         assert page.locator("#beta").inner_text().startswith("2.3")
         before, after = move_slider(page, "Mean of q")
-        assert after > before and "Traceback" not in server.log
+        assert after > before and not server.faults
 
 
 def test_from_an_empty_editor_to_a_file_a_link_and_a_report(browser, page, server, tmp_path):
@@ -87,7 +87,8 @@ def test_users_text_stays_text_in_every_view_and_in_the_report(page, server, tmp
         for view in views:
             open_view(page, None, view)
             settle(page, 0.4)
-            assert page.locator("canvas").count() and not page.locator("img, .error").count()
+            page.locator("canvas").first.wait_for()
+            assert not page.locator("img, .error").count()
     for group in ("Define", "Share"):
         open_view(page, group)
         settle(page, 0.4)

@@ -33,10 +33,19 @@ def test_a_problem_passes_through_the_editors_fields_unchanged(name):
 
 def test_every_part_can_be_added_and_a_rename_follows_through(bench):
     edit(
-        bench, "Add definition", ("definitions 0 formula", "Y*w"), "Add correlation", ("correlation 0 first", "Y"),
-        ("correlation 0 second", "Z"), ("correlation 0 value", "0,3"), ("system 0 system", "stress & displacement"),
-        ("limit_states 1 target", "2"), ("variables 1 name", "load"), ("constants 0 name", "b"), ("limit_states 0 name", "yield"),
-    )  # fmt: skip
+        bench,
+        "Add definition",
+        ("definitions 0 formula", "Y*w"),
+        "Add correlation",
+        ("correlation 0 first", "Y"),
+        ("correlation 0 second", "Z"),
+        ("correlation 0 value", "0,3"),
+        ("system 0 system", "stress & displacement"),
+        ("limit_states 1 target", "2"),
+        ("variables 1 name", "load"),
+        ("constants 0 name", "b"),
+        ("limit_states 0 name", "yield"),
+    )
     saved = bench.problem.to_dict()
     assert (saved["definitions"], saved["correlation"]) == ({"d1": "load*b"}, [["load", "Z", 0.3]])
     assert saved["system"] == [["yield", "displacement"]] and saved["limit_states"]["displacement"]["target_beta"] == 2

@@ -119,3 +119,24 @@ def test_cancel_a_closed_tab_and_the_time_limit_all_stop_a_job(options, words):
 def test_a_job_past_the_servers_limit_is_refused(monkeypatch):
     monkeypatch.setattr(jobs, "_SLOTS", threading.Semaphore(0))
     assert "limit of jobs" in drive(lambda runner: None)[1][-1].text
+
+
+def test_a_slider_does_not_end_a_run_that_was_asked_for():
+    news, finish = [], threading.Event()
+
+    def expensive(job):
+        finish.wait(20)
+        yield "cancelled" if job.cancel.is_set() else "finished"
+
+    async def main():
+        runner = jobs.Runner(lambda frame, _: news.append(frame), lambda: False, 0.01)
+        runner.submit(expensive, asked=True)
+        while len(news) < 2:
+            await asyncio.sleep(0.05)
+            if news:
+                runner.submit(lambda job: iter(["reweighted"]))
+        finish.set()
+        await runner._task
+
+    asyncio.run(main())
+    assert [frame for frame in news if frame] == ["finished", "reweighted"]

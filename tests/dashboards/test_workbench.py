@@ -158,10 +158,10 @@ def test_a_slow_model_never_runs_because_a_slider_moved(declared):
     bench._headline.form.act("Run")
     count = len(runs)
     assert beta(bench) == pytest.approx(3, abs=0.02) and count < 80
-    for bench.view in ["Share", "Design", *PLOT_VIEWS]:
+    for bench.view in ["Design", *PLOT_VIEWS]:
         bench._sidebar.form.act("R mean", str(bench.problem.variables["R"].mean + 2))
     assert len(runs) == count and "stored surrogate" in bench._headline.form.markup and opened(bench)._frame.charts
-    assert beta(bench) == pytest.approx(3 + 18 / 50, abs=0.03)
+    assert beta(bench) == pytest.approx(3 + 16 / 50, abs=0.03)
 
 
 def test_measurements_become_a_variable():

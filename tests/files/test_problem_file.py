@@ -33,10 +33,17 @@ def test_the_catalogue_is_whole_and_described():
 
 words = st.text(st.characters(exclude_categories=["Cs"]), min_size=1, max_size=12)
 variables = st.builds(
-    lambda kind, mean, scatter, cov, unit: kind(mean=mean, unit=unit, **{scatter: cov * mean if scatter == "std" else cov}),
-    st.sampled_from([rc.Normal, rc.Lognormal, rc.Gumbel, rc.GumbelMin, rc.Weibull, rc.Frechet, rc.Gamma, rc.Uniform, rc.Exponential]),
-    st.floats(1e-9, 1e12), st.sampled_from(["std", "cov"]), st.floats(0.01, 0.6), words,
-)  # fmt: skip
+    lambda kind, mean, scatter, cov, unit: kind(
+        mean=mean, unit=unit, **{scatter: cov * mean if scatter == "std" else cov}
+    ),
+    st.sampled_from(
+        [rc.Normal, rc.Lognormal, rc.Gumbel, rc.GumbelMin, rc.Weibull, rc.Frechet, rc.Gamma, rc.Uniform, rc.Exponential]
+    ),
+    st.floats(1e-9, 1e12),
+    st.sampled_from(["std", "cov"]),
+    st.floats(0.01, 0.6),
+    words,
+)
 
 
 @given(

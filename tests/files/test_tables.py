@@ -12,7 +12,10 @@ from tests.support import DATA, standard
 CLEAN = (
     "name,distribution,mean,std,cov,unit\nR,lognormal,1300.5,,0.1,N/mm²\nS,gumbel,650,130.25,,kN\nk,normal,-1,0.05,,\n"
 )
-EUROPEAN = "Loads, rev. 2\n\nNAME;Type;Mean;SD;CoV;Units\nR;Log-Normal;1.300,5;;10 %;N/mm²\n;;;;;\nS;EV1;650;130,25;;kN\nk;Gaussian;−1;0,05;;\n"
+EUROPEAN = (
+    "Loads, rev. 2\n\nNAME;Type;Mean;SD;CoV;Units\n"
+    "R;Log-Normal;1.300,5;;10 %;N/mm²\n;;;;;\nS;EV1;650;130,25;;kN\nk;Gaussian;−1;0,05;;\n"
+)
 
 
 def given(variables):
@@ -38,18 +41,24 @@ def workbook(rows, formats=()):
         EUROPEAN.replace("−", "-").encode("cp1252"),
         EUROPEAN.replace(";", "\t"),
         "sep=;\n" + CLEAN.replace(",", ";"),
-        CLEAN.replace("1300.5", '"1,300.5"').replace(",", ", ").replace("1, 300", "1,300") + "Values from the 2019 survey\n",
+        CLEAN.replace("1300.5", '"1,300.5"').replace(",", ", ").replace("1, 300", "1,300")
+        + "Values from the 2019 survey\n",
         CLEAN.replace("cov", "C.o.V. (%)").replace("0.1,", "10,").replace("std", "Std. dev. σ"),
         CLEAN.replace(",,0.1,", ",10%,,"),
         workbook(
-            [["Title"], [], [None, "Variable", "Distribution", "Mean", "Std", "CoV (%)", "Unit"],
-             [None, "R", "LogNormal", 1300.5, None, 0.1, "N/mm²"], [None, "S", "Gumbel", "650", 130.25, None, "kN"],
-             [None, "k", "Normal", -1, 0.05, 5]],
+            [
+                ["Title"],
+                [],
+                [None, "Variable", "Distribution", "Mean", "Std", "CoV (%)", "Unit"],
+                [None, "R", "LogNormal", 1300.5, None, 0.1, "N/mm²"],
+                [None, "S", "Gumbel", "650", 130.25, None, "kN"],
+                [None, "k", "Normal", -1, 0.05, 5],
+            ],
             [("F4", "0%")],
         ),
     ],
     ids=lambda _: "",
-)  # fmt: skip
+)
 def test_tables_as_people_save_them_equal_the_clean_one(source):
     assert given(rc.read_variables(source)) == given(rc.read_variables(CLEAN))
     assert rc.read_variables(CLEAN)["R"].given == {"mean": 1300.5, "cov": 0.1, "unit": "N/mm²"}

@@ -40,6 +40,7 @@ def test_targets_read_as_both_and_redundant_members_do_not_inherit():
 def test_nataf_matches_the_closed_forms_up_to_a_correlation_near_1():
     law, uniform = rc.Lognormal(mean=1, cov=0.5)._law, rc.Uniform(lower=0, upper=1)._law
     assert normal_correlation(law, law, 0.999) == pytest.approx(0.999104, abs=1e-6)
+    assert normal_correlation(law, uniform, 1e-30) == pytest.approx(0, abs=1e-12)
     assert normal_correlation(uniform, uniform, -0.6) == pytest.approx(2 * math.sin(-0.1 * math.pi), abs=1e-6)
 
 
@@ -89,3 +90,9 @@ def test_html_of_a_problem_and_a_result_keeps_users_text_as_text():
     problem = standard("3 - X").replace(title="<img src=x>", limit_states={"<b>": "3 - X"})
     for shown in (problem, rc.analyze(problem), rc.rank(problem)):
         assert "&lt;b&gt;" in shown._repr_html_() and "<img" not in shown._repr_html_()
+
+
+def test_one_distribution_under_two_names_gives_two_variables():
+    problem = rc.Problem(dict.fromkeys("XY", rc.Normal(mean=0, std=1)), {"g": "3 - X - Y"})
+    problem.variables["X"].mean = 1
+    assert problem.variables["Y"].mean == 0

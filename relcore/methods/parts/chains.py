@@ -46,7 +46,7 @@ def descend(surface: Surface, rng: np.random.Generator, size: int, share: float)
     """Go down through levels of g, each passed by `share` of the points, until that many fail."""
     u = rng.standard_normal((size, surface.dimension))
     g = ordinary = surface(u)
-    ancestors, walker, reached, levels = np.arange(size), Walker(surface, rng), 1.0, []
+    ancestors, walker, reached, levels = np.arange(size), Walker(surface, rng), 1.0, list[float]()
     while len(levels) < _MOST_LEVELS and reached > 1e-30:
         level = float(np.partition(g, int(share * size) - 1)[int(share * size) - 1])
         if level == g.max():  # a plateau: go on from the points below it, if there are any

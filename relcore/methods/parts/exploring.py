@@ -178,7 +178,7 @@ def _clusters(points: Array, effective: float) -> list[Gaussian]:
         return fit(members, normalised(np.zeros(len(members))), worth)
 
     reach = math.sqrt(2 * points.shape[1]) + 1
-    left, groups = points[np.argsort(np.linalg.norm(points, axis=1))], []
+    left, groups = points[np.argsort(np.linalg.norm(points, axis=1))], list[Gaussian]()
     while len(left) and len(groups) < 8:
         near = np.linalg.norm(left - left[0], axis=1) < reach
         groups.append(fitted(left[near]))

@@ -146,7 +146,7 @@ class Assessment:
         deciding, worth = closeness.argmin(axis=1), repeats * np.exp(-0.5 * np.minimum(closeness.min(axis=1), 6) ** 2)
         fits = [self.surrogate.fits[member] for member in members]
         each = np.array([fit.process.correlation(self.surrogate.inputs(self.x[rows], fit.in_u)) for fit in fits])
-        settles, chosen = np.square(each[deciding, np.arange(len(rows))]), []
+        settles, chosen = np.square(each[deciding, np.arange(len(rows))]), list[int]()
         for _ in range(min(count, len(rows))):
             gain = worth @ settles
             gain[chosen] = -1
