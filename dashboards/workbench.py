@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import asyncio
 import contextlib
 import functools
 from typing import Any
@@ -48,7 +47,6 @@ class Workbench(pn.viewable.Viewer):
         self._host, self._session = Host(), Session(problem, **run_options)
         self._views: dict[str, View] = {}
         self._saved_options: dict[str, Any] = {}
-        self._address_timer: asyncio.TimerHandle | None = None
         self._last_plotted, self._link_fault = "Convergence", ""
         self._session.dark, served = pn.config.theme == "dark", bool(self._host.document)
         if served:
@@ -63,7 +61,7 @@ class Workbench(pn.viewable.Viewer):
         self.param.watch(lambda _: self._open(), "view")
         self.param.watch(self._write_address_soon, "view")
         self._session.param.watch(self._write_address_soon, ["changed", "dark"])
-        self._host.on_close(self._close)
+        self._host.on_close(self._session.close)
 
     @property
     def problem(self) -> Any:
@@ -124,12 +122,7 @@ class Workbench(pn.viewable.Viewer):
 
     def _write_address_soon(self, *_: Any) -> None:
         """After a pause, so that a dragged slider does not flood the browser's history."""
-        if self._host.document:
-            if self._address_timer:
-                self._address_timer.cancel()
-            self._address_timer = asyncio.get_running_loop().call_later(
-                _ADDRESS_DELAY, self._host.post, self._write_address
-            )
+        self._host.post_after_pause(_ADDRESS_DELAY, self._write_address)
 
     def _write_address(self) -> None:
         try:
@@ -142,8 +135,3 @@ class Workbench(pn.viewable.Viewer):
         self._tabs.redraw()
         if pn.state.location:
             pn.state.location.search = query
-
-    def _close(self) -> None:
-        self._session.close()
-        if self._address_timer:
-            self._address_timer.cancel()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import sys
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -27,6 +28,11 @@ class Host:
         self.document = document if document and document.session_context else None
         self._connected, self._loaded = False, pn.state.loaded
         self._waiting: list[Callable[[], None]] = []
+        self._lock = threading.Lock()
+        self._loop: Any = None
+        self._latest: object = None
+        if self.document:
+            self._loop = self.document.session_context.server_context.application_context.io_loop.asyncio_loop
         if not self._loaded:  # Panel can lose or reorder changes made while the browser is loading the page
             pn.state.onload(self._flush)
         if not self.document and in_notebook() and not pn.extension._loaded:
@@ -34,7 +40,7 @@ class Host:
 
     def runner(self, show: Callable[[Any, Status], None]) -> Runner:
         seconds = limits.JOB_SECONDS if self.document else None
-        runner = Runner(lambda *news: self.post(functools.partial(show, *news)), self.abandoned, seconds)
+        runner = Runner(lambda *news: self.post(functools.partial(show, *news)), self.abandoned, seconds, self._loop)
         self.on_close(runner.stop)
         return runner
 
@@ -56,12 +62,22 @@ class Host:
         if not self.document:
             update()
         elif not self.abandoned() and self.document.session_context:
-            self._waiting.append(update)
-            if self._loaded and len(self._waiting) == 1:
+            with self._lock:
+                self._waiting.append(update)
+                due = self._loaded and len(self._waiting) == 1
+            if due:
                 self.document.add_next_tick_callback(self._flush)
 
+    def post_after_pause(self, seconds: float, update: Callable[[], None]) -> None:
+        """On a served page, post `update` once this has not been called for `seconds`."""
+        ticket = self._latest = object()
+        if self._loop:
+            later = functools.partial(self._loop.call_later, seconds)
+            self._loop.call_soon_threadsafe(later, lambda: self.post(update) if self._latest is ticket else None)
+
     def _flush(self) -> None:
-        self._loaded, updates, self._waiting = True, self._waiting, []
+        with self._lock:
+            self._loaded, updates, self._waiting = True, self._waiting, []
         with set_curdoc(self.document), pn.io.hold(self.document):  # one message, so one repaint
             for update in updates:
                 update()

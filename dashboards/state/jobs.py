@@ -64,8 +64,13 @@ class Runner:
     """Runs one job at a time. Work is a generator of ever better frames; each goes to `show` with a Status."""
 
     def __init__(
-        self, show: Callable[[Any, Status], None], abandoned: Callable[[], bool], seconds: float | None
+        self,
+        show: Callable[[Any, Status], None],
+        abandoned: Callable[[], bool],
+        seconds: float | None,
+        loop: asyncio.AbstractEventLoop | None = None,
     ) -> None:
+        self._loop = loop
         self._show, self._abandoned, self._seconds = show, abandoned, seconds
         self._pending: tuple[Work, bool] | None = None
         self._job: Job | None = None
@@ -80,22 +85,34 @@ class Runner:
 
     def submit(self, work: Work, *, asked: bool = False, after: Runner | None = None, wait: bool = False) -> None:
         """Without an event loop, or with `wait`, the work is done before this returns."""
-        try:
-            loop = None if wait else asyncio.get_running_loop()
-        except RuntimeError:
-            loop = None
-        if loop is None:
+        if wait or not self._on_loop(self._start, work, asked, after):
             self._run_here(work, asked)
-            return
+
+    def stop(self) -> None:
+        self._on_loop(self._stop)
+
+    def _on_loop(self, action: Callable[..., None], *arguments: Any) -> bool:
+        """Newer Bokeh servers call back from threads, so all changes to a runner are handed to its loop."""
+        try:
+            running = asyncio.get_running_loop()
+        except RuntimeError:
+            running = None
+        if self._loop and self._loop is not running:
+            self._loop.call_soon_threadsafe(action, *arguments)
+        elif running:
+            action(*arguments)
+        return bool(self._loop or running)
+
+    def _start(self, work: Work, asked: bool, after: Runner | None) -> None:
         self._pending = work, asked
         self._pause = _PAINT if after else 0.0
         self.first_frame.clear()
         if self._job and not self._job.asked and (self._drawn or self._job.age > _GRACE):
             self._job.cancel.set()
         if not self.busy:
-            self._task = loop.create_task(self._drive(after))
+            self._task = asyncio.create_task(self._drive(after))
 
-    def stop(self) -> None:
+    def _stop(self) -> None:
         self._pending = None
         if self._job:
             self._job.cancel.set()

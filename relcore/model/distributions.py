@@ -276,7 +276,7 @@ class Scipy(Distribution):
 
         known: Fields = {name: kind for name, kind in vars(stats).items() if isinstance(kind, stats.rv_continuous)}
         source: Any = given.get("source")
-        kind = known.get(source) if isinstance(source, str) else getattr(source, "dist", source)
+        kind: Any = known[source] if isinstance(source, str) and source in known else getattr(source, "dist", source)
         if not isinstance(kind, stats.rv_continuous):
             raise unknown("continuous scipy distribution", source, known)
         names = [*(kind.shapes or "").replace(",", " ").split(), "loc", "scale"]

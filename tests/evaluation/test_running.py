@@ -126,7 +126,7 @@ def test_a_large_monte_carlo_run_sends_seeds_and_gets_counts_back():
             return super().submit(task, job)
 
     with Weighing(2) as executor:
-        rc.analyze(resistance_and_load(), "mc", samples=5_000_000, executor=executor)
+        rc.analyze(resistance_and_load(), "mc", samples=10_000_000, executor=executor)
     assert max(sizes[-8:]) < 3000  # the first blocks also bring back their failures, for what-ifs
 
 
@@ -139,7 +139,10 @@ def test_dask_equals_serial_with_a_worker_ended_mid_run():
         ) as cluster,
         distributed.Client(cluster) as client,
     ):
-        assert rc.analyze(problem, "form", executor=client).to_dict() == rc.analyze(problem, "form").to_dict()
+        assert (
+            rc.analyze(problem, "form", starts=1, executor=client).to_dict()
+            == rc.analyze(problem, "form", starts=1).to_dict()
+        )
         victim = next(iter(client.run(os.getpid).values()))
 
         def end_a_worker(report):
