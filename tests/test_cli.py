@@ -65,7 +65,7 @@ def test_from_a_table_and_measurements_to_an_answer(command, tmp_path):
         ("run convex --output out.pdf", "file type"),
         ("run convex extra", "not understood"),
         ("rank cantilever", "name one of stress, displacement"),
-        ("optimize cantilever --max-calls 50", "calls ran out"),
+        ("optimize cantilever --method ria --max-calls 50", "calls ran out"),
         ("optimize convex", "has none"),
         ("", "required"),
     ],

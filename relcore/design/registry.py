@@ -9,7 +9,7 @@ import numpy as np
 
 from relcore import formatting as show
 from relcore.design import corrected, first_order, wsdm
-from relcore.design.checking import SLACK, meets, simulate
+from relcore.design.checking import SLACK, meets, simulate, unsettled
 from relcore.design.space import DesignSpace, Optimiser
 from relcore.errors import require
 from relcore.evaluation.evaluator import evaluating, split_options, within_budget
@@ -93,9 +93,8 @@ class Optimum(Exportable):
         header, rows = table_of(self.estimates.values())
         for row, estimate in zip(rows, self.estimates.values(), strict=True):
             if estimate.target_beta is not None:  # an optimum sits on its target, so "undecided" would say nothing
-                row[header.index("Target")] = (
-                    f"β {show.index(estimate.target_beta)}: {'met' if meets(estimate) else 'missed'}"
-                )
+                verdict = "met" if meets(estimate) else "not shown" if unsettled(estimate) else "missed"
+                row[header.index("Target")] = f"β {show.index(estimate.target_beta)}: {verdict}"
         return header, rows
 
     def _notes(self) -> list[str]:
@@ -182,7 +181,10 @@ def _rounded(space: DesignSpace, design: Any, on_bounds: dict[str, str]) -> dict
 def _verdict(
     method: str, estimates: dict[str, Estimate], conflicts: tuple[str, ...], on_bounds: dict[str, str]
 ) -> list[str]:
-    notes = []
+    notes, rough = [], [name for name in conflicts if unsettled(estimates[name])]
+    if rough:
+        notes.append(f"The check is too rough to show that {', '.join(rough)} can meet the target. Raise max_calls.")
+    conflicts = tuple(name for name in conflicts if name not in rough)
     missed = ", ".join(
         f"{n} (β {show.index(estimates[n].beta)}, target {show.index(estimates[n].target_beta)})" for n in conflicts
     )

@@ -25,12 +25,14 @@ FEWEST_CALLS = 1000  # for each estimate; with less, sampling cannot both explor
 MOST_FOR_KRIGING = 25  # variables
 _ORDINARY = 128
 _BOUNDING = 4096
+_SEARCHED = "A search far into the tails found none either, so failure may be impossible. Check the sign of g."
 
 
 class Outcome(NamedTuple):
     estimate: Estimate
     said: str
     core: Mixture | None = None
+    cut_short: bool = False
 
 
 class Auto(Sampler):
@@ -81,13 +83,15 @@ class Auto(Sampler):
         if len(surface.event.cuts) == 1:
             return self._sample(surface, rng, ordinary, g, self._learn(surface, rng, ordinary, g))
         # A union fails wherever one of its cut sets does, so it is sampled from their densities.
-        cores, sizes = [], []
+        cores, sizes, explorer = [], [], Explorer(surface, rng)
         for cut in surface.event.cuts:
             if (cut,) in done:
                 core, size = done[(cut,)].core, done[(cut,)].estimate.pf
+                explorer.cut_short |= done[(cut,)].cut_short
             else:
                 learner = self._learn(surface.of_cut(cut), rng, ordinary, g, 1 / len(surface.event.cuts))
-                core, size = (learner.core, learner.explorer.pool_estimate) if learner else (None, 0.0)
+                core, size = learner.core, learner.explorer.pool_estimate
+                explorer.cut_short |= learner.explorer.cut_short
             if core and size > 0:
                 cores.append(core)
                 sizes.append(size)
@@ -95,11 +99,9 @@ class Auto(Sampler):
             return self._sample(surface, rng, ordinary, g, self._learn(surface, rng, ordinary, g))
         shares = np.array(sizes) / sum(sizes)
         union = Mixture.blend([c for c, s in zip(cores, shares, strict=True) if s > 1e-4], shares[shares > 1e-4])
-        return self._sample(surface, rng, ordinary, g, Learner(Explorer(surface, rng), union))
+        return self._sample(surface, rng, ordinary, g, Learner(explorer, union), blended=True)
 
-    def _learn(
-        self, surface: Surface, rng: np.random.Generator, ordinary: Array, g: Array, part: float = 1
-    ) -> Learner | None:
+    def _learn(self, surface: Surface, rng: np.random.Generator, ordinary: Array, g: Array, part: float = 1) -> Learner:
         budget = surface.model.remaining * part
         explorer = Explorer(surface.limited(0.45 * budget), rng, min(budget / 5000, 1.0))
         failed = ordinary[surface.margin(g) <= 0]
@@ -109,14 +111,20 @@ class Auto(Sampler):
         if learner := begin(explorer):
             explorer.surface = surface.limited(0.35 * surface.model.remaining * part)
             learner.learn(self.goal)
-        return learner
+        return learner or Learner(explorer, explorer.widened(1.0))
 
     def _sample(
-        self, surface: Surface, rng: np.random.Generator, ordinary: Array, g: Array, learner: Learner | None
+        self,
+        surface: Surface,
+        rng: np.random.Generator,
+        ordinary: Array,
+        g: Array,
+        learner: Learner,
+        blended: bool = False,
     ) -> Outcome:
         model, typical = surface.model, typical_margin(surface.margin(g))
-        if learner is None or not (len(learner.explorer.pool.u) or len(surface.event.cuts) > 1):
-            return self._bound(surface, rng, typical)
+        if not (blended or len(learner.explorer.pool.u)):
+            return self._bound(surface, rng, learner.explorer)
         ceiling = int(max(500 / self.goal**2, 1e5))
         for attempts_left in (2, 1, 0):
             sample = Sample([surface], sampling_density(learner.core), rng)
@@ -137,7 +145,10 @@ class Auto(Sampler):
         if learner.explorer.crowded:
             warning = 'There are more failure regions than could be searched, so Pf may be higher. Use method "subset".'
             estimate = judging.warned(estimate, warning, IMPRECISE)
-        if estimate.status != OK and not self.samples and model.remaining > 20_000:
+        if cut_short := learner.explorer.cut_short:
+            warning = "The calls ran out in the search for failure regions, so Pf may be higher. Raise max_calls."
+            estimate = judging.warned(estimate, warning, IMPRECISE)
+        if estimate.status != OK and not (self.samples or cut_short) and model.remaining > 20_000:
             other = Subset(target_cov=self.goal).estimate(surface, rng, int(200 / self.goal**2) * 5)
             if other.status == OK or (other.pf > 0 and (other.cov or 0) < (estimate.cov or math.inf)):
                 return Outcome(
@@ -146,9 +157,9 @@ class Auto(Sampler):
         found = counted(learner.regions(), "failure region") + (
             f" ({counted(len(planes), 'design point')})" if planes else ""
         )
-        return Outcome(estimate, f"found {found} and drew {len(sample):,} fresh points there", learner.core)
+        return Outcome(estimate, f"found {found} and drew {len(sample):,} fresh points there", learner.core, cut_short)
 
-    def _bound(self, surface: Surface, rng: np.random.Generator, typical: float) -> Outcome:
+    def _bound(self, surface: Surface, rng: np.random.Generator, explorer: Explorer) -> Outcome:
         """Nothing failed in the search. Only ordinary points give a bound that needs no assumption."""
         count = min(self.samples or _BOUNDING, surface.model.remaining)
         if count < 1:
@@ -159,9 +170,11 @@ class Auto(Sampler):
         estimate = judging.from_counts(surface.event, counts, np.cumsum(margin <= 0)[counts - 1], undefined, self.goal)
         estimate = dataclasses.replace(estimate, history=dataclasses.replace(estimate.history, calls=counts + spent))
         if estimate.interval and not estimate.pf:
-            advice = "A search far into the tails found none either, so failure may be impossible. Check the sign of g."
-            estimate = judging.nothing_failed(surface.event, estimate.interval[1], advice, history=estimate.history)
-        return Outcome(estimate, "the search found no failure region")
+            searched = explorer.effort == 1 and not explorer.cut_short
+            advice = _SEARCHED if searched else "There were too few calls to search the tails. Raise max_calls."
+            fields = {"history": estimate.history, "details": {"tails_searched": searched}}
+            estimate = judging.nothing_failed(surface.event, estimate.interval[1], advice, **fields)
+        return Outcome(estimate, "the search found no failure region", cut_short=explorer.cut_short)
 
     def _of_survival(
         self, surface: Surface, rng: np.random.Generator, ordinary: Array, g: Array, failure: Surface

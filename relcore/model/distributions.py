@@ -289,7 +289,8 @@ class Scipy(Distribution):
                 raise unknown("parameter", name, names)
         require(values.keys() >= set(names[:-2]), f"{kind.name} needs the parameters {', '.join(names[:-2])}.")
         values = given["parameters"] = {name: number(value, name, infinite=True) for name, value in values.items()}
-        source = given["source"] = kind.name if type(known.get(kind.name)) is type(kind) else kind
+        in_scipy = type(kind) is type(known.get(kind.name))
+        source = given["source"] = kind.name if in_scipy else kind
         law = laws.Scipy((source, *sorted(values.items())), kind(**values))
         require(law.support[0] < law.support[1], f"scipy's {kind.name} does not take {quote(values)}.")
         return self._moved(law, given) if given.keys() & _MOMENTS else law

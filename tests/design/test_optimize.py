@@ -119,3 +119,22 @@ def test_a_problem_without_a_design_or_a_target_is_refused():
         rc.optimize(resistance_and_load(target_beta=3))
     with pytest.raises(rc.ProblemError, match="no limit state has a target"):
         rc.optimize(sized().replace(target_beta=None))
+
+
+@pytest.mark.parametrize("calls", [50, 200, 1000])
+def test_a_check_with_too_few_calls_never_passes_a_design(calls):
+    optimum = rc.optimize(rc.load("cantilever"), max_calls=calls)
+    assert not optimum.feasible and optimum.calls <= calls
+    assert "Raise max_calls" in str(optimum)
+
+
+def test_a_limit_state_that_cannot_fail_meets_any_target():
+    problem = rc.Problem(
+        {"S": rc.Uniform(lower=0, upper=1)},
+        {"g": "d - S"},
+        constants={"d": 3},
+        design=rc.Design(minimize="d", bounds={"d": (2, 4)}),
+        target_beta=5,
+    )
+    optimum = rc.optimize(problem)
+    assert optimum.feasible and optimum.design == {"d": 2}

@@ -145,3 +145,13 @@ def test_compare_explains_each_kind_of_disagreement():
     assert "bends away from" in rc.compare(rc.load("convex"), ["auto", "form"]).notes[0]
     agreed = rc.compare(rc.load("linear-four"), ["auto", "form", "is"])
     assert "agree" in agreed.notes[0] and list(agreed.to_frame().index) == ["auto", "form", "is"]
+
+
+def test_auto_says_when_the_calls_cut_its_search_short():
+    case = HARD["hidden-step-30"]
+    for seed in range(5):
+        estimate = rc.analyze(case.problem, max_calls=5000, seed=seed)["g"]
+        if estimate.status == "ok":
+            assert_agrees(estimate, case.truth["g"])
+        else:
+            assert estimate.warnings

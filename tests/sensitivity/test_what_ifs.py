@@ -19,8 +19,8 @@ STORING = [
 @pytest.mark.parametrize(("method", "options"), STORING)
 def test_shifts_cost_no_call_and_their_intervals_cover_the_closed_form(method, options):
     model, sizes = counting(lambda R, S: R - S)
-    problem, covered = resistance_and_load(model), []
-    for seed in range(6):
+    problem, covered, runs = resistance_and_load(model), [], 24
+    for seed in range(runs):
         result = rc.analyze(problem, method, seed=seed, **options)
         sizes.clear()
         for mean, std, rho in [
@@ -41,9 +41,12 @@ def test_shifts_cost_no_call_and_their_intervals_cover_the_closed_form(method, o
                 stats.norm.sf((mean - 100) / math.sqrt(std**2 + 900 - 60 * rho * std)),
             )
             assert answer.calls == 0 and answer.reweighted and not sizes
-            assert_agrees(answer["g"], truth)
-            covered.append(answer["g"].interval[0] <= truth <= answer["g"].interval[1])
-    assert np.mean(covered) >= 0.85  # the eight answers of a run err together
+            if answer["g"].status != "not_converged":
+                assert_agrees(answer["g"], truth)
+                covered.append(answer["g"].interval[0] <= truth <= answer["g"].interval[1])
+    assert len(covered) >= 0.95 * 8 * runs
+    # The eight answers of a run err together, so the standard error counts runs.
+    assert np.mean(covered) >= 0.95 - 3 * math.sqrt(0.95 * 0.05 / runs)
 
 
 @pytest.mark.parametrize(("method", "options"), [*STORING, ("kriging", {})])

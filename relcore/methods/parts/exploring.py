@@ -54,6 +54,7 @@ class Explorer:
     effort: float = 1.0
     planes: list[Plane] = field(default_factory=list)
     crowded: bool = False  # it stopped while it was still finding regions
+    cut_short: bool = False  # the calls ran out before it was done
 
     def __post_init__(self) -> None:
         self.dimension = self.surface.dimension
@@ -74,6 +75,7 @@ class Explorer:
 
     def explore(self) -> list[Gaussian]:
         """First densities for the regions found; none if no point failed."""
+        self.cut_short = True
         with contextlib.suppress(OutOfCalls):
             plane = search(self.surface, np.zeros(self.dimension), 0.01, 20)
             self.planes = [plane] if plane and plane.beta > 0 else []
@@ -90,6 +92,7 @@ class Explorer:
                 self.seeds += self.descend()
             if len(unexplained):
                 self.seeds += self._relax(unexplained)
+            self.cut_short = False
         return [Gaussian.around(plane.u) for plane in self.relevant_planes] + self.seeds
 
     @property
