@@ -73,7 +73,7 @@ def measure() -> Iterator[dict[str, Any]]:
         "rc.optimize(rc.load('ten-bar-truss'), 'wsdm', samples=115_000, local_samples=250_000)"
     )
     yield {
-        "wsdm on the truss, 115,000 + 250,000 points": "",
+        "In a fresh process": "wsdm on ten-bar-truss, 115,000 + 250,000 points",
         "Seconds": f"{seconds:.1f}",
         "Peak memory, MB": f"{memory:.0f}",
     }
