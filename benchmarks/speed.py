@@ -67,7 +67,7 @@ def beside_openturns() -> Iterator[dict[str, Any]]:
             "OpenTURNS, million/s": f"{samples / theirs / 1e7:.1f}",
             "Ratio": f"{10 * theirs / ours:.1f}",
             "Target": target,
-            "Share of the rate of drawing normals alone": f"{drawing / ours:.0%}",
+            "Against numpy's draw alone": f"{drawing / ours:.0%}",
         }
 
 

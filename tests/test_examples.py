@@ -33,7 +33,9 @@ def test_a_page_of_the_manual_has_working_examples_and_links(path, monkeypatch):
     for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text):
         assert (path.parent / target).exists()
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in (path.parent / target).read_text("utf-8").lower().replace("`", "")
+            assert f"# {anchor.replace('-', ' ')}\n" in (path.parent / target).read_text("utf-8").lower().replace(
+                "`", ""
+            )
 
 
 def test_the_readme_example_prints_what_it_says(capsys):

@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import linalg, optimize
 
-from relcore.arrays import FARTHEST, Array
+from relcore.arrays import FARTHEST, Array, fill_normal
 from relcore.errors import ProblemError, at, require
 from relcore.model.laws import Law, Normal
 
@@ -142,9 +142,9 @@ class Joint:
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         x = np.empty((self.dimension, count))
         if self.tied:
-            return self.to_x(rng.standard_normal(out=x).T)
+            return self.to_x(fill_normal(rng, x).T)
         if self._all_normal:
-            return self._scaled(rng.standard_normal(out=x))
+            return self._scaled(fill_normal(rng, x))
         for law, rows in self._runs:
             law.fill(rng, x[rows])
         return x.T

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from relcore.arrays import FARTHEST, LOG_ROOT_TWO_PI, Array, log_sum
+from relcore.arrays import FARTHEST, LOG_ROOT_TWO_PI, Array, fill_normal, log_sum
 from relcore.errors import ProblemError, require
 
 Generator = np.random.Generator
@@ -49,7 +49,7 @@ class Law:
 
     def fill(self, rng: Generator, out: Array) -> None:
         """Draw into `out`. Families with a cheaper way than through u override this."""
-        out[...] = self.from_u(rng.standard_normal(out=out))
+        out[...] = self.from_u(fill_normal(rng, out))
 
     @property
     def mean(self) -> float:
@@ -144,7 +144,7 @@ class Normal(Law):
         return -0.5 * self.to_u(x) ** 2 - math.log(self.scale) - LOG_ROOT_TWO_PI
 
     def fill(self, rng: Generator, out: Array) -> None:
-        rng.standard_normal(out=out)
+        fill_normal(rng, out)
         out *= self.scale
         out += self.location
 

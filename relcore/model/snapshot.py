@@ -104,16 +104,16 @@ class Snapshot:
 
     def values_at(self, x: Array) -> dict[str, Any]:
         """The inputs by name, as formulas and functions take them."""
-        rows = x.T
-
-        def take(place: Any) -> Any:
-            if isinstance(place, list):
-                return np.array([np.broadcast_to(take(part), len(x)) for part in place])
-            return place if isinstance(place, float) else rows[place]
-
-        return {name: take(place) for name, place in self._layout.items()}
+        return {name: _take(x, place) for name, place in self._layout.items()}
 
     def all_inputs(self, x: Array) -> Array:
         """Points with the fixed inputs put in, in the order of `inputs`."""
         values = self.values_at(x).values()
         return np.vstack([v if np.ndim(v) else np.full(len(x), v) for v in values] or [np.empty((0, len(x)))]).T
+
+
+def _take(x: Array, place: Any) -> Any:
+    """Not nested in its caller: a recursive closure is a cycle, and would keep each block until a collection."""
+    if isinstance(place, list):
+        return np.array([np.broadcast_to(_take(x, part), len(x)) for part in place])
+    return place if isinstance(place, float) else x.T[place]

@@ -6,6 +6,7 @@ import pytest
 from scipy import special, stats
 
 import relcore as rc
+from relcore.arrays import fill_normal
 
 TWINS = [
     (rc.Normal(mean=3, std=2), stats.norm(3, 2)),
@@ -49,6 +50,18 @@ def test_direct_draws_follow_the_distribution(variable, twin):
     drawn = np.empty(20_000)
     variable._law.fill(np.random.default_rng(0), drawn)
     assert stats.kstest(drawn, twin.cdf).pvalue > 1e-4
+
+
+def test_normal_draws_have_the_right_tails_and_their_pairs_are_independent():
+    first, second = fill_normal(np.random.default_rng(0), np.empty((2, 4_000_000)))
+    tail = special.ndtr(-2)
+    events = [(side * z > level, special.ndtr(-level)) for z in (first, second) for side in (1, -1) for level in (1, 4)]
+    for hits, chance in [
+        *events,
+        ((first > 2) & (second < -2), tail**2),
+        (first + second > 3 * 2**0.5, special.ndtr(-3)),
+    ]:
+        assert stats.binomtest(int(hits.sum()), len(hits), chance).pvalue > 1e-4
 
 
 @twins
