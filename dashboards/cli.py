@@ -58,10 +58,12 @@ def _serve(source: str | None, host: str, port: int, origins: list[str], browser
     from threadpoolctl import threadpool_limits
 
     from dashboards import Workbench
+    from dashboards.state import memory
 
     def page() -> object:
         return Workbench(problem.copy() if problem else source).__panel__()
 
+    memory.use_one_heap()
     Workbench(source if problem is None else None)  # load and compile everything before the first visitor does
     threadpool_limits(1, "blas")  # its idle threads spin, and take the processor from the visitors
     gc.freeze()  # or every full collection walks all of Panel again, for a tenth of a second

@@ -11,7 +11,7 @@ from typing import Any
 import panel as pn
 from panel.io.state import set_curdoc
 
-from dashboards.state import limits
+from dashboards.state import limits, memory
 from dashboards.state.jobs import Runner, Status
 
 
@@ -33,6 +33,7 @@ class Host:
         self._latest: object = None
         if self.document:
             self._loop = self.document.session_context.server_context.application_context.io_loop.asyncio_loop
+            self.on_close(memory.release_soon)
         if not self._loaded:  # Panel can lose or reorder changes made while the browser is loading the page
             pn.state.onload(self._flush)
         if not self.document and in_notebook() and not pn.extension._loaded:

@@ -9,7 +9,7 @@ from typing import Any
 from dashboards.parts import markup
 from dashboards.parts.form import Form
 from dashboards.parts.host import Host
-from dashboards.state.jobs import Runner, Status, Work
+from dashboards.state.jobs import Status, Work
 from dashboards.state.session import Frozen, Session
 from relcore.errors import ProblemError
 
@@ -22,7 +22,6 @@ class Live:
     ) -> None:
         self.session, self._prepare, self._draw = session, prepare, draw
         self.status, self.runner = Status(), host.runner(self._show)
-        self.after: Runner | None = None
 
     def refresh(self, *, asked: bool = False, wait: bool = False) -> None:
         try:
@@ -31,7 +30,7 @@ class Live:
             self.runner.stop()
             self._show(None, Status(str(error), stale=True, failed=True))
         else:
-            self.runner.submit(work, asked=asked, after=self.after, wait=wait)
+            self.runner.submit(work, asked=asked, wait=wait)
 
     def outdate(self) -> None:
         """What is on screen was drawn for earlier settings."""

@@ -22,6 +22,7 @@ _POLL = 0.2
 # While a slider is dragged, a job this young may still finish its first frame, or nothing would ever be drawn.
 _GRACE = 0.25
 _PAINT = 0.05  # a view rests this long after a frame, so that sending and painting it have the processor
+_QUICK = 0.012  # a view whose first frame took less goes before the headline, which it then hardly delays
 _END = object()
 
 
@@ -75,17 +76,23 @@ class Runner:
         self._pending: tuple[Work, bool] | None = None
         self._job: Job | None = None
         self._drawn = False
-        self._pause = 0.0
         self._task: asyncio.Task[None] | None = None
-        self.first_frame = asyncio.Event()
+        self._first_frame = asyncio.Event()
+        self._headline: Runner | None = None
+        self._view: Runner | None = None
+        self._quick = False
+
+    def take_turns_with(self, headline: Runner) -> None:
+        """Threads share one interpreter, so one first frame after the other is sooner than both at once."""
+        self._headline, headline._view = headline, self
 
     @property
     def busy(self) -> bool:
         return self._task is not None and not self._task.done()
 
-    def submit(self, work: Work, *, asked: bool = False, after: Runner | None = None, wait: bool = False) -> None:
+    def submit(self, work: Work, *, asked: bool = False, wait: bool = False) -> None:
         """Without an event loop, or with `wait`, the work is done before this returns."""
-        if wait or not self._on_loop(self._start, work, asked, after):
+        if wait or not self._on_loop(self._start, work, asked):
             self._run_here(work, asked)
 
     def stop(self) -> None:
@@ -103,14 +110,13 @@ class Runner:
             action(*arguments)
         return bool(self._loop or running)
 
-    def _start(self, work: Work, asked: bool, after: Runner | None) -> None:
+    def _start(self, work: Work, asked: bool) -> None:
         self._pending = work, asked
-        self._pause = _PAINT if after else 0.0
-        self.first_frame.clear()
+        self._first_frame.clear()
         if self._job and not self._job.asked and (self._drawn or self._job.age > _GRACE):
             self._job.cancel.set()
         if not self.busy:
-            self._task = asyncio.create_task(self._drive(after))
+            self._task = asyncio.create_task(self._drive())
 
     def _stop(self) -> None:
         self._pending = None
@@ -124,12 +130,18 @@ class Runner:
         except ProblemError as error:
             self._show(None, Status(str(error), stale=True, failed=True))
 
-    async def _drive(self, after: Runner | None) -> None:
+    async def _await_turn(self) -> None:
+        quick_view = self._view if self._view and self._view._quick else None
+        ahead = quick_view or (None if self._quick else self._headline)
+        if ahead and ahead.busy:
+            waiter = asyncio.ensure_future(ahead._first_frame.wait())
+            await asyncio.wait([waiter], timeout=3 * _QUICK if quick_view else 0.1)
+            waiter.cancel()
+            await asyncio.sleep(0.003)  # for that frame to be sent
+
+    async def _drive(self) -> None:
         while self._pending:
-            if after and after.busy:  # threads share one interpreter, and the headline comes first
-                await asyncio.wait([waiter := asyncio.ensure_future(after.first_frame.wait())], timeout=0.1)
-                waiter.cancel()
-                await asyncio.sleep(0.003)
+            await self._await_turn()
             if not self._pending:
                 return
             (work, asked), self._pending, self._drawn = self._pending, None, False
@@ -146,19 +158,21 @@ class Runner:
                 _SLOTS.release()
             if not self._pending:
                 self._show(None, status)
-                self.first_frame.set()
+                self._first_frame.set()
 
     async def _follow(self, job: Job, frames: Iterator[Any]) -> Status:
         try:
             while (frame := await self._next(job, frames)) is not _END:
                 if job.cancel.is_set():
                     raise Cancelled
+                if self._headline and not self._drawn:
+                    self._quick = job.age < _QUICK
                 self._drawn = True
                 self._show(frame, Status("Updating…" if self._pending else ""))
                 if self._pending:
                     break
-                self.first_frame.set()
-                await asyncio.sleep(self._pause)
+                self._first_frame.set()
+                await asyncio.sleep(_PAINT if self._headline else 0)
                 if self._pending:
                     break
             return Status()

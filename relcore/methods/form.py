@@ -84,7 +84,7 @@ class Form(Searching, Method):
         found = self.find(model)
         count = sum(map(len, found.values()))
         estimates = [
-            self.spot_checked(Surface(model, event), found, first_order(model.snapshot, event, found))
+            self.spot_checked(Surface(model, event), found, first_order(model.snapshot, event, found, bounded=True))
             for event in model.snapshot.events
         ]
         return Findings(estimates, f"Found {counted(count, 'design point')}; Pf is a first-order approximation.")
@@ -97,7 +97,7 @@ def cells_of(planes: Sequence[Plane]) -> list[polyhedra.Cell]:
     return [plane.sides or (plane,) for plane in planes]
 
 
-def first_order(snapshot: Snapshot, event: Event, found: Found) -> Estimate:
+def first_order(snapshot: Snapshot, event: Event, found: Found, *, bounded: bool = False) -> Estimate:
     if not all(found[cut] for cut in event.cuts):
         return judging.unanswered(event, NO_DESIGN_POINT)
     planes = sorted((plane for cut in event.cuts for plane in found[cut]), key=lambda plane: abs(plane.beta))
@@ -105,13 +105,11 @@ def first_order(snapshot: Snapshot, event: Event, found: Found) -> Estimate:
     points = tuple(plane.described(snapshot) for plane in planes)
     if len(event.cuts) > 1 or planes[0].sides:
         pf = polyhedra.union_probability(cells)
-        lower, upper = polyhedra.bounds(cells)
-        history = History.of(
-            [(max(plane.path[-1][0] for plane in planes if plane.path), pf, math.nan, math.nan)]
-            if planes[0].path
-            else []
-        )
-        return Estimate(event.name, pf, history=history, design_points=points, bounds=(min(lower, pf), max(upper, pf)))
+        calls = [plane.path[-1][0] for plane in planes if plane.path]
+        history = History.of([(max(calls), pf, math.nan, math.nan)] if calls else [])
+        ends = (pf, *polyhedra.bounds(cells)) if bounded else ()
+        bounds = (min(ends), max(ends)) if ends else None
+        return Estimate(event.name, pf, history=history, design_points=points, bounds=bounds)
     nearest = planes[0]
     history = History.of([(calls, pf_of(beta), math.nan, math.nan) for calls, beta in nearest.path])
     estimate = Estimate(event.name, pf_of(nearest.beta), history=history, design_points=points, _beta=nearest.beta)
