@@ -7,7 +7,7 @@ from typing import Any
 
 import relcore as rc
 from benchmarks.feel import POINTS
-from tests.browser.driving import ROOT, app, chromium, new_page, open_view, settle
+from tests.browser.driving import ROOT, app, chromium, dimmed, new_page, open_view, settle
 
 STOPS = [
     ("Define", "Editor"),
@@ -36,6 +36,7 @@ def measure() -> Iterator[dict[str, Any]]:
                 drawn = page.evaluate(POINTS)
                 expects_plots = view != "Editor" and (view or rc.load(name).design)
                 empty = ["an empty plot"] if expects_plots and not (drawn and all(drawn)) else []
+                empty += ["left greyed out"] * dimmed(page)
                 faults += [
                     (name, view or group, fault)
                     for fault in (*page.locator(".error").all_inner_texts(), *empty, *page.faults)

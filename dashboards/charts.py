@@ -76,7 +76,7 @@ class Chart:
     def line(self, x: Any, y: Any, colour: str, label: str = "", *, width: float = 2, dash: str = "solid") -> None:
         xs, ys = (values.tolist() for values in self._clean(x, y))
         self._add("lines", 1, xs=[xs], ys=[ys], colour=colour, width=width, dash=dash)
-        self._key(label, "━" if dash == "solid" else "┅", colour)
+        self._key(label, "━" if dash == "solid" else "- -", colour)
 
     def band(self, x: Any, lower: Any, upper: Any, colour: str, alpha: float = 0.13) -> None:
         xs, ys = self._points(np.r_[x, np.flip(x)], np.r_[lower, np.flip(upper)])
@@ -114,7 +114,7 @@ class Chart:
         """A dashed line across the whole chart."""
         if at is not None and math.isfinite(at):
             self.rules.append((axis, at, colour, "dashed"))
-            self._key(label, "┅", colour)
+            self._key(label, "- -", colour)
 
     def contour(
         self, function: Callable[[Array], Array], levels: Sequence[float], colour: str, label: str, width: float = 2

@@ -37,9 +37,9 @@ def frame(session: Session, sidebar: Any, *main: Any, page: bool) -> pn.Row:
 
 
 def tile(*parts: Any) -> pn.Column:
-    """A chart's place in a FlexBox: beside its neighbour where there is room, under it where there is not."""
-    return pn.Column(*parts, styles={"flex": "1 1 400px", "min-width": "360px", "width": "auto"}, **WIDE)
+    """A chart's place in a FlexBox: two in a row where there is room, or else one."""
+    return pn.Column(*parts, styles={"flex": "1 1 max(400px, 40%)", "min-width": "360px", "width": "auto"}, **WIDE)
 
 
 def dim(part: Any, stale: bool) -> None:
-    part.styles = {"opacity": "0.35"} if stale else {}
+    part.styles = {"opacity": "0.35" if stale else "1"}  # the browser keeps a style that is merely left out

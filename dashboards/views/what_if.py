@@ -25,6 +25,7 @@ from relcore.sensitivity.reweighting import reweight
 from relcore.sensitivity.sweeps import FACTORS, Sweep, changed, solve_for, sweep, sweep_all
 
 _DRAWN = 8
+_GUESS = " (first guess)"
 _FACTORS = np.array([0.75, 0.85, 0.95, 1, 1.05, 1.15, 1.25])
 Curves = dict[str, Any]  # β at each of _FACTORS, by name
 
@@ -33,9 +34,7 @@ class WhatIf(PlotView):
     """Sweeps of means, scatters and constants, and the present state against a pinned one."""
 
     _title = "What-if"
-    _hint = (
-        "Steep lines and wide bars are the levers. Pin the present state, then change anything to see what it is worth."
-    )
+    _hint = "Steep lines and wide bars are the levers. Pin this state, then change anything to compare."
     parameter = param.Selector(objects={"means and constants": "mean", "standard deviations": "std"}, label="Sweep")
     detail = param.Selector(objects=[], check_on_set=False, label="In detail")
 
@@ -55,11 +54,14 @@ class WhatIf(PlotView):
         frozen, parameter, name = task.frozen, task.options.parameter, task.options.detail
         shared = {"limit_state": frozen.event.name, "seed": frozen.seed, **task.run_options}
         factors = task.factors(rough=True)
-        rough = _first_order(frozen, factors, parameter)
+        swings = _swings(frozen, factors, parameter)
+        lines = {n: factors.beta + swing * (_FACTORS - 1) for n, swing in swings.items()}
+        steepest = sorted(lines, key=lambda n: -abs(swings[n]))[:_DRAWN]
+        rough = {n: betas for n, betas in lines.items() if n in steepest}
         pinned, pinned_beta = _against_baseline(task) if task.options.baseline else ([], None)
-        empty = _detail(frozen, name, parameter, None, pinned_beta)
         if ("sweep", parameter) not in frozen._memo:
-            yield Frame([*_overview(frozen, rough, factors.beta, parameter, " (first guess)"), empty], pinned)
+            guess = _detail(frozen, name, parameter, lines.get(name, factors.beta), pinned_beta)
+            yield Frame([*_overview(frozen, rough, factors.beta, parameter, _GUESS), guess], pinned)
         names = [*rough, *list(frozen.problem.constants)[: _DRAWN * (parameter == "mean")]]
         every = frozen.remembered(
             ("sweep", parameter), lambda: sweep_all(frozen.problem, parameter, _FACTORS.tolist(), names=names, **shared)
@@ -113,16 +115,15 @@ def _sweepable(problem: Problem, parameter: str) -> list[str]:
     return names + list(problem.constants) * (parameter == "mean")
 
 
-def _first_order(frozen: Frozen, factors: Factors, parameter: str) -> Curves:
-    """Straight lines from the derivatives, for the variables that matter most."""
+def _swings(frozen: Frozen, factors: Factors, parameter: str) -> dict[str, float]:
+    """To first order, the change in β if each variable's mean or std doubled."""
+    sweepable = set(_sweepable(frozen.problem, parameter))
     slopes = frozen.snapshot.by_variable(np.nan_to_num(factors.slopes[int(parameter == "std")]), 0.0)
-    swings = {
+    return {
         name: getattr(v, parameter) * sum(slopes[element] for element in elements(name, v.size))
         for name, v in frozen.problem.variables.items()
-        if name in _sweepable(frozen.problem, parameter)
+        if name in sweepable
     }
-    largest = sorted(swings, key=lambda name: -abs(swings[name]))[:_DRAWN]
-    return {name: factors.beta + swings[name] * (_FACTORS - 1) for name in swings if name in largest}
 
 
 def _overview(frozen: Frozen, curves: Curves, base: float, parameter: str, remark: str = "") -> list[Chart]:
@@ -131,8 +132,10 @@ def _overview(frozen: Frozen, curves: Curves, base: float, parameter: str, remar
     spider = Chart(
         f"All at once{remark}", Axis(f"{noun} ÷ its present value"), Axis("β ÷ present β" if relative else "β")
     )
-    for name, betas in curves.items():
-        spider.line(_FACTORS, betas / base if relative else betas, colour_among(name, names), name)
+    colours = [colour_among(name, names) for name in curves]
+    for place, (name, betas) in enumerate(curves.items()):
+        dash = "dashed" if colours[place] in colours[:place] else "solid"  # past ten variables, colours repeat
+        spider.line(_FACTORS, betas / base if relative else betas, colours[place], name, dash=dash)
     ends = {name: np.clip(betas[[0, -1]], base - 8, base + 8) for name, betas in curves.items()}
     order = sorted(ends, key=lambda name: -np.nansum(np.abs(ends[name] - base))) if math.isfinite(base) else []
     tornado = Chart(
@@ -156,20 +159,25 @@ def _overview(frozen: Frozen, curves: Curves, base: float, parameter: str, remar
     return [spider, tornado]
 
 
-def _detail(frozen: Frozen, name: str | None, parameter: str, result: Sweep | None, pinned_beta: float | None) -> Chart:
+def _detail(frozen: Frozen, name: str | None, parameter: str, result: Any, pinned_beta: float | None) -> Chart:
+    """`result` is a Sweep or, as a first guess, β at each of _FACTORS: a constant has only the present one."""
     noun = "Value" if name in frozen.problem.constants else "Mean" if parameter == "mean" else "Standard deviation"
     chart = Chart(f"β against {name}", Axis(f"{noun} of {frozen.label(name or '')}"), Axis("Reliability index β"), 280)
-    if result:
-        values, colour = (
-            [p.value for p in result.points],
-            colour_among(name or "", [*frozen.problem.variables, *frozen.problem.constants]),
-        )
+    colour = colour_among(name or "", [*frozen.problem.variables, *frozen.problem.constants])
+    if isinstance(result, Sweep):
+        values = [p.value for p in result.points]
         chart.band(values, *xy([p.estimate.beta_interval or (math.nan, math.nan) for p in result.points]), colour)
         chart.line(values, [p.estimate.beta for p in result.points], colour)
         for p in result.points:
             label, marker = ("reweighted: no calls", "circle") if p.reweighted else ("computed anew", "square")
             chart.dots(p.value, p.estimate.beta, colour, label, marker=marker, size=7)
         chart.dots(values[len(FACTORS) // 2], result.base.beta, INK, "now", marker="diamond", size=14)
+    elif name:
+        constants, chart.title = frozen.problem.constants, chart.title + _GUESS
+        present = constants[name] if name in constants else getattr(frozen.problem.variables[name], parameter)
+        if np.ndim(result):
+            chart.line(present * _FACTORS, result, colour)
+        chart.dots(present, np.median(result), INK, "now", marker="diamond", size=14)
     chart.rule("y", frozen.event.target_beta, "target")
     chart.rule("y", pinned_beta, "pinned", GREY)
     return chart

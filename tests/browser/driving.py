@@ -97,13 +97,18 @@ def new_page(browser, width=1366, height=768):
     return page
 
 
+def dimmed(page):
+    """Whether any part is greyed out as out of date."""
+    return page.locator("div").evaluate_all("parts => parts.some(part => getComputedStyle(part).opacity == '0.35')")
+
+
 def settle(page, quiet=0.7, most=90):
     """Wait until the headline is there and nothing has been busy for `quiet` seconds."""
     page.locator("#pf").first.wait_for()
     started = calm = time.monotonic()
     while time.monotonic() - calm < quiet and time.monotonic() - started < most:
         page.wait_for_timeout(80)
-        if page.locator("progress, .stale").count():
+        if page.locator("progress").count() or dimmed(page):
             calm = time.monotonic()
 
 

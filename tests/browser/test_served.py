@@ -4,7 +4,7 @@ import pytest
 import relcore as rc
 from dashboards.state import link
 from dashboards.state.session import Session
-from tests.browser.driving import PLOTTED, Server, app, move_slider, new_page, open_view, settle
+from tests.browser.driving import PLOTTED, Server, app, dimmed, move_slider, new_page, open_view, settle
 
 HOSTILE = "<img src=x onerror='window.hacked=1'></script>$$x$$"
 
@@ -115,3 +115,12 @@ def test_a_bad_value_leaves_the_plots_and_long_work_can_be_cancelled(page, serve
 def test_the_server_listens_on_loopback_only(server):
     sockets = psutil.Process(server.process.pid).net_connections()
     assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
+
+
+def test_a_view_is_not_left_greyed_out_once_its_answer_is_drawn(page, server):
+    page.goto(server.url + "?view=Omission")
+    settle(page)
+    for view in ("What-if", "Omission"):
+        open_view(page, view)
+        settle(page, most=30)
+        assert page.locator("canvas").count() and not dimmed(page)
