@@ -9,30 +9,25 @@ import panel as pn
 from dashboards.parts.form import WIDE
 from dashboards.state.session import Session
 
-_THEMES = {
-    False: {
-        "background": "#ffffff",
-        "color": "#1f2429",
-        "color-scheme": "light",
-        "--side": "#f3f5f7",
-        "--accent": "#0072b2",
-    },
-    True: {
-        "background": "#16191d",
-        "color": "#e6e8ea",
-        "color-scheme": "dark",
-        "--side": "#20252b",
-        "--accent": "#56b4e9",
-    },
-}
+
+def _theme(dark: bool) -> dict[str, str]:
+    ink = "#e6e8ea" if dark else "#1f2429"
+    return {
+        "background": "#16191d" if dark else "#ffffff",
+        "color": ink,
+        "--design-background-text-color": ink,  # from which Panel colours each component anew
+        "color-scheme": "dark" if dark else "light",
+        "--side": "#20252b" if dark else "#f3f5f7",
+        "--accent": "#56b4e9" if dark else "#0072b2",
+    }
 
 
 def frame(session: Session, sidebar: Any, *main: Any, page: bool) -> pn.Row:
     scrolling = {"overflow-y": "auto", "height": "100vh" if page else "780px"}
     left = pn.Column(sidebar, width=330, margin=0, styles=scrolling | {"background": "var(--side)"})
     right = pn.Column(*main, margin=0, styles=scrolling | {"min-width": "380px", "padding": "0 10px"}, **WIDE)
-    whole = pn.Row(left, right, margin=0, styles=_THEMES[session.dark], **WIDE)
-    session.param.watch(lambda event: setattr(whole, "styles", _THEMES[event.new]), "dark")
+    whole = pn.Row(left, right, margin=0, styles=_theme(session.dark), **WIDE)
+    session.param.watch(lambda event: setattr(whole, "styles", _theme(event.new)), "dark")
     return whole
 
 

@@ -124,3 +124,13 @@ def test_a_view_is_not_left_greyed_out_once_its_answer_is_drawn(page, server):
         open_view(page, view)
         settle(page, most=30)
         assert page.locator("canvas").count() and not dimmed(page)
+
+
+def test_text_turns_light_in_the_dark_theme(page, server):
+    from playwright.sync_api import expect
+
+    page.goto(server.url)
+    settle(page)
+    page.get_by_role("button", name="Dark").click()
+    for part in (page.locator("#pf"), page.get_by_label("Seed"), page.locator("h3").last, page.locator("td").first):
+        expect(part).to_have_css("color", "rgb(230, 232, 234)")
