@@ -27,6 +27,7 @@ from relcore.methods.results import Result
 _PAGE_STYLE = """
 body { max-width: 1100px; margin: 24px auto; padding: 0 16px; color: #222; background: #fff; }
 h2 { margin: 28px 0 4px; border-bottom: 1px solid #ccc; }
+pre { max-height: none; white-space: pre-wrap; }
 .charts { display: flex; flex-wrap: wrap; gap: 12px; }
 .charts > div { flex: 1 1 440px; min-width: 0; break-inside: avoid; }
 """

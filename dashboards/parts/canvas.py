@@ -68,6 +68,7 @@ def style(plot: Any, dark: bool) -> None:
             axis_label_text_color=ink, axis_label_text_font_style="normal", axis_label_text_font=_FONT,
             major_label_text_color=ink, major_label_text_font=_FONT, major_label_text_font_size="12px",
             axis_line_color="#888888", major_tick_line_color="#888888", minor_tick_line_color=None,
+            formatter=models.CustomJSTickFormatter(code=_PLAIN),
         )  # fmt: skip
 
 
@@ -176,5 +177,4 @@ def _format(scale: Axis, axis: Any, grid: Any) -> None:
         axis.formatter = models.CustomJSTickFormatter(code=_POWERS)
         axis.ticker = grid.ticker = models.FixedTicker(ticks=[])
     else:
-        axis.formatter = models.CustomJSTickFormatter(code=_PLAIN)
         axis.ticker.update(desired_num_ticks=5, min_interval=float(scale.whole))
