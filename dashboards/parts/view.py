@@ -116,7 +116,7 @@ class View(pn.viewable.Viewer):
         """Only the open view computes."""
         self._active, self._sidebar = True, sidebar
         if self._live:
-            self._live.runner.take_turns_with(headline.live.runner)
+            self._live.runner.give_way_to(headline.live.runner)
             self._live.outdate()
         self._update(wait)
 

@@ -22,7 +22,6 @@ _POLL = 0.2
 # While a slider is dragged, a job this young may still finish its first frame, or nothing would ever be drawn.
 _GRACE = 0.25
 _PAINT = 0.05  # a view rests this long after a frame, so that sending and painting it have the processor
-_QUICK = 0.012  # a view whose first frame took less goes before the headline, which it then hardly delays
 _END = object()
 
 
@@ -79,12 +78,10 @@ class Runner:
         self._task: asyncio.Task[None] | None = None
         self._first_frame = asyncio.Event()
         self._headline: Runner | None = None
-        self._view: Runner | None = None
-        self._quick = False
 
-    def take_turns_with(self, headline: Runner) -> None:
+    def give_way_to(self, headline: Runner) -> None:
         """Threads share one interpreter, so one first frame after the other is sooner than both at once."""
-        self._headline, headline._view = headline, self
+        self._headline = headline
 
     @property
     def busy(self) -> bool:
@@ -131,11 +128,9 @@ class Runner:
             self._show(None, Status(str(error), stale=True, failed=True))
 
     async def _await_turn(self) -> None:
-        quick_view = self._view if self._view and self._view._quick else None
-        ahead = quick_view or (None if self._quick else self._headline)
-        if ahead and ahead.busy:
-            waiter = asyncio.ensure_future(ahead._first_frame.wait())
-            await asyncio.wait([waiter], timeout=3 * _QUICK if quick_view else 0.1)
+        if self._headline and self._headline.busy:
+            waiter = asyncio.ensure_future(self._headline._first_frame.wait())
+            await asyncio.wait([waiter], timeout=0.1)
             waiter.cancel()
             await asyncio.sleep(0.003)  # for that frame to be sent
 
@@ -165,10 +160,9 @@ class Runner:
             while (frame := await self._next(job, frames)) is not _END:
                 if job.cancel.is_set():
                     raise Cancelled
-                if self._headline and not self._drawn:
-                    self._quick = job.age < _QUICK
                 self._drawn = True
-                self._show(frame, Status("Updating…" if self._pending else ""))
+                running = _progress(job, stale=False) if job.age > 2 * _POLL else Status()
+                self._show(frame, Status("Updating…") if self._pending else running)
                 if self._pending:
                     break
                 self._first_frame.set()
