@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import param
@@ -15,6 +15,7 @@ from dashboards.parts.form import Form, offer
 from dashboards.parts.view import PlotView, Task, notice
 from dashboards.state.session import Frozen
 from relcore import formatting as show
+from relcore.arrays import Array
 from relcore.errors import ProblemError
 from relcore.methods.registry import run
 from relcore.methods.results import OK, Result
@@ -22,12 +23,22 @@ from relcore.model.problem import Problem
 from relcore.model.snapshot import elements
 from relcore.sensitivity.factors import Factors
 from relcore.sensitivity.reweighting import reweight
-from relcore.sensitivity.sweeps import FACTORS, Sweep, changed, solve_for, sweep, sweep_all
+from relcore.sensitivity.sweeps import FACTORS, Sweep, changed, present_value, solve_for, sweep, sweep_all
 
 _DRAWN = 8
 _GUESS = " (first guess)"
 _FACTORS = np.array([0.75, 0.85, 0.95, 1, 1.05, 1.15, 1.25])
 Curves = dict[str, Any]  # β at each of _FACTORS, by name
+
+
+class _Guess(NamedTuple):
+    """β to first order. Constants have no swing."""
+
+    beta: float
+    swings: dict[str, float]
+
+    def line(self, name: str) -> Array:
+        return self.beta + self.swings[name] * (_FACTORS - 1)
 
 
 class WhatIf(PlotView):
@@ -54,14 +65,13 @@ class WhatIf(PlotView):
         frozen, parameter, name = task.frozen, task.options.parameter, task.options.detail
         shared = {"limit_state": frozen.event.name, "seed": frozen.seed, **task.run_options}
         factors = task.factors(rough=True)
-        swings = _swings(frozen, factors, parameter)
-        lines = {n: factors.beta + swing * (_FACTORS - 1) for n, swing in swings.items()}
-        steepest = sorted(lines, key=lambda n: -abs(swings[n]))[:_DRAWN]
-        rough = {n: betas for n, betas in lines.items() if n in steepest}
+        guess = _Guess(factors.beta, _swings(frozen, factors, parameter))
+        steepest = sorted(guess.swings, key=lambda n: -abs(guess.swings[n]))[:_DRAWN]
+        rough = {n: guess.line(n) for n in guess.swings if n in steepest}
         pinned, pinned_beta = _against_baseline(task) if task.options.baseline else ([], None)
         if ("sweep", parameter) not in frozen._memo:
-            guess = _detail(frozen, name, parameter, lines.get(name, factors.beta), pinned_beta)
-            yield Frame([*_overview(frozen, rough, factors.beta, parameter, _GUESS), guess], pinned)
+            detail = _detail(frozen, name, parameter, guess, pinned_beta)
+            yield Frame([*_overview(frozen, rough, factors.beta, parameter, _GUESS), detail], pinned)
         names = [*rough, *list(frozen.problem.constants)[: _DRAWN * (parameter == "mean")]]
         every = frozen.remembered(
             ("sweep", parameter), lambda: sweep_all(frozen.problem, parameter, _FACTORS.tolist(), names=names, **shared)
@@ -159,8 +169,9 @@ def _overview(frozen: Frozen, curves: Curves, base: float, parameter: str, remar
     return [spider, tornado]
 
 
-def _detail(frozen: Frozen, name: str | None, parameter: str, result: Any, pinned_beta: float | None) -> Chart:
-    """`result` is a Sweep or, as a first guess, β at each of _FACTORS: a constant has only the present one."""
+def _detail(
+    frozen: Frozen, name: str | None, parameter: str, result: Sweep | _Guess | None, pinned_beta: float | None
+) -> Chart:
     noun = "Value" if name in frozen.problem.constants else "Mean" if parameter == "mean" else "Standard deviation"
     chart = Chart(f"β against {name}", Axis(f"{noun} of {frozen.label(name or '')}"), Axis("Reliability index β"), 280)
     colour = colour_among(name or "", [*frozen.problem.variables, *frozen.problem.constants])
@@ -172,12 +183,12 @@ def _detail(frozen: Frozen, name: str | None, parameter: str, result: Any, pinne
             label, marker = ("reweighted: no calls", "circle") if p.reweighted else ("computed anew", "square")
             chart.dots(p.value, p.estimate.beta, colour, label, marker=marker, size=7)
         chart.dots(values[len(FACTORS) // 2], result.base.beta, INK, "now", marker="diamond", size=14)
-    elif name:
-        constants, chart.title = frozen.problem.constants, chart.title + _GUESS
-        present = constants[name] if name in constants else getattr(frozen.problem.variables[name], parameter)
-        if np.ndim(result):
-            chart.line(present * _FACTORS, result, colour)
-        chart.dots(present, np.median(result), INK, "now", marker="diamond", size=14)
+    elif name and result:
+        chart.title += _GUESS
+        present = present_value(frozen.problem, name, parameter)
+        if name in result.swings:
+            chart.line(present * _FACTORS, result.line(name), colour)
+        chart.dots(present, result.beta, INK, "now", marker="diamond", size=14)
     chart.rule("y", frozen.event.target_beta, "target")
     chart.rule("y", pinned_beta, "pinned", GREY)
     return chart

@@ -76,6 +76,17 @@ class Sweep(Exportable):
         return ["Name", self.parameter.title(), "β", "β/β₀", "Status", "Cost"], rows
 
 
+def present_value(problem: Problem, name: str, parameter: str) -> float:
+    if name in problem.constants:
+        require(parameter == "mean", f"{name} is a constant, and has no {parameter}.")
+        return float(problem.constants[name])
+    if name not in problem.variables:
+        raise unknown("variable or constant", name, [*problem.variables, *problem.constants])
+    value = getattr(problem.variables[name], parameter)
+    require(value is not None and math.isfinite(value), f"{name} has no finite {parameter}.")
+    return float(value)
+
+
 def changed(problem: Problem, snapshot: Snapshot, name: str, parameter: str, value: float) -> Snapshot:
     if name in problem.constants:
         return snapshot.with_laws({name: Fixed(value)})
@@ -101,18 +112,8 @@ class _Sweeper:
         self.result = run(model, method, seed, **settings | finer)
         self.base = self.result[self.event.name]
 
-    def present(self, name: str) -> float:
-        if name in self.problem.constants:
-            require(self.parameter == "mean", f"{name} is a constant, and has no {self.parameter}.")
-            return float(self.problem.constants[name])
-        if name not in self.problem.variables:
-            raise unknown("variable or constant", name, [*self.problem.variables, *self.problem.constants])
-        value = getattr(self.problem.variables[name], self.parameter)
-        require(value is not None and math.isfinite(value), f"{name} has no finite {self.parameter}.")
-        return float(value)
-
     def point(self, name: str, value: float) -> SweepPoint:
-        present = self.present(name)
+        present = present_value(self.problem, name, self.parameter)
         factor = value / present if present else math.nan
         try:
             snapshot = changed(self.problem, self.model.snapshot, name, self.parameter, value)
@@ -155,7 +156,7 @@ def sweep(
     [2.92, 2.19]
     """
     with _sweeper(problem, parameter, options) as sweeper:
-        present = sweeper.present(name)
+        present = present_value(problem, name, parameter)
         if values is None:
             values = [present * f if present else 4 * (f - 1) * _scale(problem, name) for f in FACTORS]
         return sweeper.gather([sweeper.point(name, number(value, "a value")) for value in values])
@@ -176,7 +177,7 @@ def sweep_all(
         ]
         return sweeper.gather(
             [
-                sweeper.point(name, sweeper.present(name) * number(f, "a factor"))._replace(factor=f)
+                sweeper.point(name, present_value(problem, name, parameter) * number(f, "a factor"))._replace(factor=f)
                 for name in names
                 for f in factors
             ]
@@ -206,7 +207,7 @@ def solve_for(
         target = sweeper.event.target_beta if target_beta is None else number(target_beta, "target_beta")
         if target is None:
             raise ProblemError("the problem has no target. Give target_beta.")
-        present = sweeper.present(name)
+        present = present_value(problem, name, parameter)
         seen: dict[float, SweepPoint] = {}
 
         def excess(value: float) -> float:

@@ -11,6 +11,7 @@ import dashboards
 import relcore as rc
 from dashboards import Workbench
 from dashboards.cli import main
+from dashboards.state.jobs import Job
 from dashboards.views.convergence import BY_ALPHA, REPEATED
 from tests.support import EXAMPLES, resistance_and_load, standard
 
@@ -196,3 +197,12 @@ def test_the_report_command(tmp_path, capsys):
     )
     assert main(["cantilever", "--report", "cantilever.toml"]) == main(["nothing"]) == main(["--host", "0.0.0.0"]) == 2
     assert capsys.readouterr().err.count("\n") == 3
+
+
+def test_the_first_guess_of_a_what_if_is_exact_for_a_linear_problem():
+    problem = rc.Problem({"R": rc.Normal(mean=250, std=40), "S": rc.Normal(mean=100, std=30)}, {"g": "R - S"})
+    view = dashboards.WhatIf(problem, detail="R")
+    chart = next(view._prepare(view._session.frozen())(Job())).charts[-1]
+    (means,), (betas,) = chart.marks["lines"]["xs"], chart.marks["lines"]["ys"]
+    assert "first guess" in chart.title and (means[0], means[-1]) == (187.5, 312.5)
+    assert betas == pytest.approx([(mean - 100) / 50 for mean in means], abs=1e-4)
