@@ -36,10 +36,10 @@ def measure() -> Iterator[dict[str, Any]]:
                 drawn = page.evaluate(POINTS)
                 expects_plots = view != "Editor" and (view or rc.load(name).design)
                 empty = ["an empty plot"] if expects_plots and not (drawn and all(drawn)) else []
-                empty += ["left greyed out"] * dimmed(page)
+                grey = ["left greyed out"] if dimmed(page) else []
                 faults += [
                     (name, view or group, fault)
-                    for fault in (*page.locator(".error").all_inner_texts(), *empty, *page.faults)
+                    for fault in (*page.locator(".error").all_inner_texts(), *empty, *grey, *page.faults)
                 ]
                 page.faults.clear()
                 visited += 1
