@@ -3,7 +3,7 @@
 The first run writes FILE, with the figures, calls, JSON, frame and table of each study on each problem. A later run
 lists all that differs from it, to the last bit. Words choose the rows whose names hold one of them.
 
-It uses public names only, so it can record an older checkout too. Last bits depend on the machine, so no record is kept.
+It uses public names only, so it can record an older checkout. Last bits depend on the machine, so no record is kept.
 """
 
 from __future__ import annotations

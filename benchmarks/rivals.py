@@ -9,7 +9,7 @@ import numpy as np
 import openturns as ot
 
 from relcore.evaluation.evaluator import Evaluator, OutOfCalls
-from relcore.model.formula import renamed
+from relcore.formula import renamed
 
 ot.Log.Show(ot.Log.NONE)
 MOST_CALLS = 200_000

@@ -9,7 +9,7 @@ import numpy as np
 
 from relcore.arrays import Array
 from relcore.errors import unknown
-from relcore.model.python_model import PythonModel
+from relcore.solvers.python_model import PythonModel
 
 
 class PlaneTruss(PythonModel):

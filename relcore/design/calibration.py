@@ -19,6 +19,7 @@ from scipy import optimize
 
 from relcore import formatting as show
 from relcore.arrays import Array
+from relcore.case.response import Response
 from relcore.errors import ProblemError, at, number, require
 from relcore.evaluation.checks import prepared
 from relcore.evaluation.evaluator import Evaluator, evaluating, split_options, within_budget
@@ -27,11 +28,10 @@ from relcore.methods.base import seed_of
 from relcore.methods.results import Estimate
 from relcore.model.laws import Fixed
 from relcore.model.problem import Problem
-from relcore.model.response import Response
 from relcore.model.situations import CalibrationPlan
 from relcore.results.base import Exportable
 from relcore.results.frozen import FrozenDict
-from relcore.studies.by_surrogate import Learning
+from relcore.studies.sweeping.by_surrogate import Learning
 
 if TYPE_CHECKING:
     import pandas as pd

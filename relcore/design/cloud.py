@@ -16,10 +16,10 @@ import numpy as np
 from scipy import special
 
 from relcore.arrays import Array, effective_size, norm
+from relcore.case.snapshot import Snapshot
 from relcore.design.space import DesignSpace
 from relcore.model.dependence import Joint
 from relcore.model.laws import Fixed, Law, NormalLaw
-from relcore.model.snapshot import Snapshot
 
 FEWEST_POINTS = 10  # that count at a design: with fewer, reweighting cannot judge it
 

@@ -19,6 +19,7 @@ import param
 from scipy import special
 
 from relcore.arrays import Array, log_sum, standard_logpdf
+from relcore.case.events import Event
 from relcore.design.checking import CHECK_COV, betas_of, simulate, unsettled
 from relcore.design.first_order import Constraint, Sora
 from relcore.design.space import OUT_OF_CALLS, UNSETTLED, DesignSpace, Optimiser, Proposal
@@ -26,7 +27,6 @@ from relcore.evaluation.evaluator import Evaluator, OutOfCalls
 from relcore.methods.results import Estimate
 from relcore.methods.sampling.densities import Gaussian, GaussianMixture, Stream
 from relcore.methods.search.surface import Surface
-from relcore.model.snapshot import Event
 
 
 def smoothed_beta(z: Array, log_weights: Array) -> float:

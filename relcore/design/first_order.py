@@ -17,13 +17,13 @@ import numpy as np
 from scipy import optimize
 
 from relcore.arrays import Array, norm
+from relcore.case.events import Event
 from relcore.design.space import UNSETTLED, DesignSpace, Optimiser, Proposal
 from relcore.evaluation.evaluator import Evaluator
 from relcore.methods.analyze import run
 from relcore.methods.results import Estimate
 from relcore.methods.search.design_points import gradient_at, search, search_jointly
 from relcore.methods.search.surface import Surface
-from relcore.model.snapshot import Event
 
 _INNER_STEPS = 30  # of the search for a worst point
 _SHARES = (1, 0.5, 0.2, 0.05)  # of a mean-value step, tried in turn until g falls

@@ -19,6 +19,7 @@ import numpy as np
 import param
 
 from relcore.arrays import Array
+from relcore.case.snapshot import Snapshot
 from relcore.design.corrected import Corrected
 from relcore.design.first_order import Constraint, constraints_of
 from relcore.design.space import OUT_OF_CALLS, SETTLED, UNSETTLED, DesignSpace, Optimiser, Proposal
@@ -32,7 +33,6 @@ from relcore.methods.surrogate.assessment import Question
 from relcore.methods.surrogate.gaussian_process import one_thread
 from relcore.methods.surrogate.learner import Learner, varying_inputs
 from relcore.methods.surrogate.record import joined
-from relcore.model.snapshot import Snapshot
 
 # Half-widths of the region about a design, as shares of each design variable's size.
 _RADIUS = 0.3

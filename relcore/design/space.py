@@ -11,16 +11,18 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from relcore.arrays import Array
+from relcore.case.events import Event
+from relcore.case.response import cost_response
+from relcore.case.snapshot import Snapshot
 from relcore.design.checking import CHECK_COV, simulate
 from relcore.design.solver import minimise
 from relcore.errors import at, require
 from relcore.evaluation.evaluator import Evaluator
+from relcore.formula import elements
 from relcore.methods.base import Settings
 from relcore.methods.results import Estimate
-from relcore.model.cost import cost_response
 from relcore.model.laws import Fixed, Law
 from relcore.model.problem import Problem
-from relcore.model.snapshot import Event, Snapshot, elements
 
 SETTLED = "settled"
 UNSETTLED = "unsettled"

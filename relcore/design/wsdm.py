@@ -24,6 +24,7 @@ import numpy as np
 import param
 
 from relcore.arrays import Array
+from relcore.case.snapshot import Snapshot
 from relcore.design import stages
 from relcore.design.checking import betas_of, simulate
 from relcore.design.cloud import FEWEST_POINTS, Cloud, Reweighting, Scatter
@@ -32,7 +33,6 @@ from relcore.errors import ProblemError, at, require
 from relcore.methods.sampling.densities import sobol
 from relcore.model.correlation import Correlation
 from relcore.model.laws import Fixed, UniformLaw
-from relcore.model.snapshot import Snapshot
 
 LOCAL_COV = 0.01  # of the local candidates about the design, as published
 

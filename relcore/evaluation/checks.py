@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from relcore.arrays import Array
+from relcore.case.response import Stage
+from relcore.case.snapshot import Snapshot
 from relcore.evaluation import scales
 from relcore.evaluation.evaluator import Evaluator
 from relcore.evaluation.runs import Runner, Runs
-from relcore.model.response import Stage
-from relcore.model.snapshot import Snapshot
 
 _PILOT_POINTS = 12
 _ALONE = 2  # points run both alone and in a block

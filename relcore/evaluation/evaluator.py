@@ -16,14 +16,14 @@ import numpy as np
 from scipy import special
 
 from relcore.arrays import Array
+from relcore.case.response import Stage
+from relcore.case.snapshot import Snapshot
 from relcore.errors import Cancelled, ModelError, ProblemError, require, unknown, whole
 from relcore.evaluation import digits, resuming
 from relcore.evaluation.runs import Evaluated, Runs, evaluate, run_blocks
 from relcore.evaluation.store import Store
 from relcore.evaluation.workers import choose_executor, completed, cores
-from relcore.model.formula import Formula, Step
-from relcore.model.response import Stage
-from relcore.model.snapshot import Snapshot
+from relcore.formula import Formula, Step
 
 RUN_OPTIONS = ("max_calls", "executor", "workers", "store", "on_error", "progress", "cancel")
 _ATTEMPTS = {"stop": 1, "retry": 3, "failure": 1}

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from relcore.arrays import Array
+from relcore.case.snapshot import Snapshot
 from relcore.evaluation.scales import written_out
-from relcore.model.formula import Formula, Step
-from relcore.model.intervals import Interval, bounds_of
-from relcore.model.snapshot import Snapshot
+from relcore.formula import Formula, Step
+from relcore.formula.intervals import Interval, bounds_of
 
 _MOST_BOXES = 512
 _MOST_SPLITS = 24

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from relcore.arrays import Array
+from relcore.case.response import Stage
+from relcore.case.snapshot import Snapshot
 from relcore.evaluation.runs import Runs, described
 from relcore.evaluation.store import Store
-from relcore.model.formula import Formula
-from relcore.model.python_model import PythonModel, Values
-from relcore.model.response import Stage
-from relcore.model.snapshot import Snapshot
+from relcore.formula import Formula
+from relcore.solvers.python_model import PythonModel, Values
 
 _CANDIDATES = 2000
 _AFTER_AN_EDIT = 5  # points: an edit may bear on one region only

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relcore.arrays import Array
+from relcore.case.response import Stage
+from relcore.case.snapshot import Snapshot
 from relcore.errors import ProblemError
-from relcore.model.python_model import Values
-from relcore.model.response import Stage
-from relcore.model.snapshot import Snapshot
+from relcore.solvers.python_model import Values
 
 
 class Runs(NamedTuple):

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from relcore.arrays import Array
-from relcore.model.formula import Formula, Step
-from relcore.model.response import Response
+from relcore.case.response import Response
+from relcore.formula import Formula, Step
 
 # The sign of these operations' results depends on the signs of their operands alone.
 _BY_SIGN = {"*", "/", "negate", "min", "max"}

@@ -7,11 +7,11 @@ import dataclasses
 import numpy as np
 
 from relcore.arrays import Array
+from relcore.case.response import Stage
 from relcore.evaluation import proofs
 from relcore.evaluation.evaluator import Evaluator
 from relcore.evaluation.scales import written_out
-from relcore.model.formula import Formula, bare
-from relcore.model.response import Stage
+from relcore.formula import Formula, bare
 
 FLAG = (
     "g was only ever 0 or 1, and 0 counts as failure. If 1 is meant as failure, the figure is upside down. "

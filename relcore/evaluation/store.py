@@ -17,11 +17,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from relcore.arrays import Array
+from relcore.case.response import Stage
+from relcore.case.snapshot import Snapshot
 from relcore.errors import ProblemError, at, require
 from relcore.evaluation.runs import Evaluated, Runs
-from relcore.model.python_model import Values
-from relcore.model.response import Stage
-from relcore.model.snapshot import Snapshot
+from relcore.solvers.python_model import Values
 
 if TYPE_CHECKING:
     import pandas as pd

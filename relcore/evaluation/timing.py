@@ -10,7 +10,7 @@ import numpy as np
 
 from relcore.evaluation.evaluator import Evaluator
 from relcore.model.problem import Problem
-from relcore.model.python_model import PythonModel
+from relcore.solvers.python_model import PythonModel
 
 SLOW_SECONDS = 0.02  # for one call: an analysis makes some tens of them
 BLOCK_SIZES = (1, 64)  # the block shows a function that loops over its points

@@ -6,7 +6,7 @@ import re
 from html import escape
 from typing import NamedTuple
 
-from relcore.model.formula import BINDING, Step, parse
+from relcore.formula import BINDING, Step, parse
 
 _ATOM = 9
 _MOST_STEPS = 600

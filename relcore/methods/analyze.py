@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from relcore.case.snapshot import Snapshot
 from relcore.errors import quote, require
 from relcore.evaluation.checks import prepared
 from relcore.evaluation.evaluator import Evaluator, OutOfCalls, Progress, evaluating
@@ -20,7 +21,6 @@ from relcore.methods.precision import proved_safe, unanswered
 from relcore.methods.results import NO_FAILURES, Estimate, Result
 from relcore.methods.review import reviewed
 from relcore.model.problem import Problem
-from relcore.model.snapshot import Snapshot
 
 METHODS: dict[str, type[Method]] = {
     "auto": auto.Auto,

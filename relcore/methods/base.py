@@ -9,10 +9,10 @@ from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 import numpy as np
 import param
 
+from relcore.case.snapshot import Snapshot
 from relcore.errors import ProblemError, at, number, quote, require, unknown, whole
 from relcore.evaluation.evaluator import RUN_OPTIONS, Evaluator
 from relcore.methods.results import Estimate
-from relcore.model.snapshot import Snapshot
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -24,6 +24,7 @@ import param
 from scipy import special
 
 from relcore.arrays import Array, effective_size, normalised, standard_logpdf
+from relcore.case.events import Event
 from relcore.evaluation.evaluator import Evaluator, OutOfCalls
 from relcore.formatting import probability
 from relcore.methods import precision
@@ -33,7 +34,6 @@ from relcore.methods.sampling.densities import Gaussian, GaussianMixture, fit_in
 from relcore.methods.sampling.learning import learn_density
 from relcore.methods.sampling.sample import Sample, typical_margin
 from relcore.methods.search.surface import Surface
-from relcore.model.snapshot import Event
 
 # A variance under ½ makes the estimator's variance infinite, and a narrow density stalls on the way down.
 LEAST_SCALE = 0.85

@@ -15,17 +15,18 @@ import numpy as np
 from scipy import special
 
 from relcore.arrays import Array, normalised
+from relcore.case.reduction import OBSERVED, Unfolded
+from relcore.case.snapshot import Snapshot
 from relcore.errors import ProblemError
 from relcore.evaluation.checks import prepared
 from relcore.evaluation.evaluator import Evaluator
 from relcore.formatting import probability
+from relcore.formula import variable_of
 from relcore.methods import precision
 from relcore.methods.base import Method, Sampler
 from relcore.methods.form import Searching
 from relcore.methods.results import IMPRECISE, NO_FAILURES, OK, Estimate, History, Points, Result
 from relcore.methods.sampling.densities import Stream
-from relcore.model.snapshot import Snapshot
-from relcore.model.unfolding import OBSERVED, Unfolded
 
 Run = Callable[..., Result]
 
@@ -138,7 +139,7 @@ def for_a_design(run: Run, model: Evaluator, seed: int, names: Collection[str]) 
         return model
     snapshot = cast(Unfolded, model.snapshot)
     seen = snapshot.evidence()
-    bearing = {name.removeprefix("char(").rstrip(")").partition("[")[0] for name in (*seen.inputs, *seen.joint.names)}
+    bearing = {variable_of(name.removeprefix("char(").rstrip(")")) for name in (*seen.inputs, *seen.joint.names)}
     for name in bearing.intersection(names):
         raise ProblemError(
             f"design.bounds.{name}: the observations rest on {name}, and were made on the structure as it stood. "

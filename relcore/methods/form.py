@@ -25,6 +25,8 @@ import param
 from scipy import special
 
 from relcore.arrays import Array, normalised, pf_of, standard_logpdf
+from relcore.case.events import Event
+from relcore.case.snapshot import Snapshot
 from relcore.evaluation.evaluator import Evaluator
 from relcore.formatting import counted, probability
 from relcore.methods import precision
@@ -35,7 +37,6 @@ from relcore.methods.search import polyhedra
 from relcore.methods.search.design_points import Search, find_design_points
 from relcore.methods.search.planes import Plane
 from relcore.methods.search.surface import Surface
-from relcore.model.snapshot import Event, Snapshot
 
 Cut = tuple[int, ...]
 Found = dict[Cut, list[Plane]]

@@ -21,6 +21,8 @@ from typing import Any
 import numpy as np
 import param
 
+from relcore.case.events import Event
+from relcore.case.snapshot import Snapshot
 from relcore.evaluation.evaluator import Evaluator
 from relcore.methods import precision
 from relcore.methods.base import Findings, Method
@@ -29,7 +31,6 @@ from relcore.methods.surrogate.assessment import Question
 from relcore.methods.surrogate.designs import axis_ends
 from relcore.methods.surrogate.learner import Learner, final_estimate, obstacle
 from relcore.methods.surrogate.surrogate import Surrogate, identity_of, stages_of
-from relcore.model.snapshot import Event, Snapshot
 
 _WHAT_IF_COV = 0.1
 

@@ -15,12 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from relcore.arrays import Array
+from relcore.case.snapshot import Snapshot
 from relcore.evaluation.evaluator import Evaluator, OutOfCalls
 from relcore.methods import precision
 from relcore.methods.base import Findings, Sampler
 from relcore.methods.results import Estimate, Points
 from relcore.methods.sampling.sample import typical_margin
-from relcore.model.snapshot import Snapshot
 
 
 def samples_needed(failures: int, count: int, target_cov: float) -> int:

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import special
 
 from relcore.arrays import Array, effective_size
+from relcore.case.events import Event
 from relcore.formatting import probability
 from relcore.methods.results import IMPRECISE, NO_FAILURES, NOT_CONVERGED, OK, Estimate, History
-from relcore.model.snapshot import Event
 
 # With fewer effective failures than this, the error estimate is itself too rough to trust.
 FEWEST_FAILURES = 25

@@ -12,9 +12,9 @@ import numpy as np
 
 from relcore import formatting as show
 from relcore.arrays import Array, beta_of
+from relcore.case.snapshot import Snapshot
 from relcore.errors import unknown
 from relcore.evaluation.evaluator import FailedRun
-from relcore.model.snapshot import Snapshot
 from relcore.results.base import Exportable, Tabular
 from relcore.results.frozen import Frozen
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 
+from relcore.case.events import Event
 from relcore.evaluation import slips
 from relcore.evaluation.evaluator import Evaluator, FailedRun
 from relcore.formatting import counted
 from relcore.methods.precision import incomplete, with_warning
 from relcore.methods.results import Estimate
-from relcore.model.snapshot import Event
 
 _WIDE_MARGIN = -1.5  # no structure is built to fail 93 times in 100
 _VERY_SAFE = 6.0

@@ -22,12 +22,12 @@ import numpy as np
 import param
 
 from relcore.arrays import Array
+from relcore.case.events import Event
 from relcore.evaluation.evaluator import Evaluator, OutOfCalls
 from relcore.methods import precision
 from relcore.methods.base import Findings, Sampler
 from relcore.methods.results import IMPRECISE, Estimate, History, Points
 from relcore.model.dependence import Joint
-from relcore.model.snapshot import Event
 
 DECAY = 100  # in standard deviations
 

@@ -26,6 +26,8 @@ import param
 from scipy import linalg, special
 
 from relcore.arrays import LOG_ROOT_TWO_PI, Array, pf_of
+from relcore.case.events import Event
+from relcore.case.snapshot import Snapshot
 from relcore.evaluation.evaluator import Evaluator
 from relcore.methods import precision
 from relcore.methods.base import Findings
@@ -33,7 +35,6 @@ from relcore.methods.form import NO_DESIGN_POINT, Approximation, Found, nearest_
 from relcore.methods.results import Estimate, History
 from relcore.methods.search.planes import Plane
 from relcore.methods.search.surface import Surface
-from relcore.model.snapshot import Event, Snapshot
 
 FORMULAS = ["tvedt", "hohenbichler", "breitung"]
 _LEAST_TERM = 0.02  # as 1 + b·κ nears 0, the paraboloid closes on the origin and the formulas blow up

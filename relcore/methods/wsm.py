@@ -20,6 +20,8 @@ import numpy as np
 import param
 
 from relcore.arrays import Array, effective_size, normalised, pf_of
+from relcore.case.events import Event
+from relcore.case.snapshot import Snapshot
 from relcore.evaluation.evaluator import Evaluator, OutOfCalls
 from relcore.formatting import probability
 from relcore.methods import precision
@@ -27,7 +29,6 @@ from relcore.methods.base import Findings, Sampler
 from relcore.methods.results import IMPRECISE, OK, Estimate, History, Points
 from relcore.methods.sampling.densities import sobol
 from relcore.model.dependence import Joint
-from relcore.model.snapshot import Event, Snapshot
 
 
 def box_of(joint: Joint, reach: float) -> tuple[Array, Array]:

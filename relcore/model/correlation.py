@@ -14,6 +14,7 @@ from scipy import linalg, optimize
 
 from relcore.arrays import Array
 from relcore.errors import ProblemError, at, require
+from relcore.formula import variable_of
 from relcore.model.dependent import Dependent
 from relcore.model.laws import Law, NormalLaw, Predictive
 
@@ -68,7 +69,7 @@ class Correlation(dict[tuple[str, str], float]):
         return Correlation(pairs, self.fields, self.known)
 
     def ties(self, name: str) -> bool:
-        return name.partition("[")[0] in self.fields or any(name in pair and rho for pair, rho in self.items())
+        return variable_of(name) in self.fields or any(name in pair and rho for pair, rho in self.items())
 
 
 @lru_cache(maxsize=1)
@@ -247,7 +248,7 @@ def _made_valid(names: tuple[str, ...], pearson: Array, normal: Array) -> tuple[
     worst = np.abs(axes[:, 0])
     involved = ", ".join(
         dict.fromkeys(
-            name if len(names) < 10 else name.partition("[")[0]
+            name if len(names) < 10 else variable_of(name)
             for name, share in zip(names, worst, strict=True)
             if share > 0.05 * worst.max()
         )

@@ -7,14 +7,12 @@ from typing import Any
 
 import param
 
-from relcore.errors import ProblemError, at, number, require, text
+from relcore.errors import at, number, require, text
+from relcore.formula import parse
 from relcore.model.declared import Declared, Fields
 from relcore.model.fields import typed
-from relcore.model.formula import parse
 from relcore.model.limit_state import written
 from relcore.model.named import NamedTable, converted, table_field
-from relcore.model.python_model import PythonModel
-from relcore.model.response import Response
 
 
 class Design(Declared):
@@ -68,20 +66,3 @@ def _bounds(pair: Any) -> tuple[float, float]:
     upper = number(pair[1], "upper")
     require(lower < upper, f"lower ({lower:g}) must be below upper ({upper:g}).")
     return lower, upper
-
-
-def cost_response(design: Design, response: Response) -> Response:
-    """The cost as a response of its own, which may use the definitions but never runs the model."""
-    outputs = set(response.model.outputs if response.model else ())
-    sizes = {n: size for n, size in response.sizes.items() if n not in response.definitions and n not in outputs}
-    definitions = {}
-    for name, formula in response.definitions.items():
-        if formula.names & outputs:
-            outputs.add(name)
-        else:
-            definitions[name] = formula.text
-    cost = PythonModel(design.minimize) if callable(design.minimize) else design.minimize
-    try:
-        return Response(sizes, None, definitions, {"cost": cost})
-    except ProblemError as error:
-        raise ProblemError(str(error).replace("limit_states.cost", "design.minimize", 1)) from None

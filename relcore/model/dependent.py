@@ -14,7 +14,7 @@ from scipy import special
 
 from relcore.arrays import Array, log_sum, normalised
 from relcore.errors import ProblemError, at, require
-from relcore.model.formula import parse
+from relcore.formula import parse, variable_of
 from relcore.model.laws import Fixed, Law, one_draw
 from relcore.model.laws.tails import u_of_log_tails
 
@@ -69,7 +69,7 @@ class Dependent(Law):
         for name, law in self.inputs:
             value = np.float64(law.value) if isinstance(law, Fixed) else parents[name]
             if name.endswith("]"):
-                values.setdefault(name.partition("[")[0], []).append(value)
+                values.setdefault(variable_of(name), []).append(value)
             else:
                 values[name] = value
         for name, value in values.items():
@@ -168,7 +168,7 @@ class Laws(dict[str, Law]):
             return
         elements: dict[str, list[str]] = {}
         for name in declared:
-            elements.setdefault(name.partition("[")[0], []).append(name)
+            elements.setdefault(variable_of(name), []).append(name)
         settled: dict[Law, Law] = {}  # a vector's elements share one law
         for name in dependents:
             law: Any = declared[name]

@@ -1,20 +1,20 @@
-"""Limit states, and the failure events that they and their system make."""
+"""Limit states: the margins whose failure is studied."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import param
 
-from relcore import limits
-from relcore.errors import at, require, text, unknown
+from relcore.errors import require, text
+from relcore.formula import parse
 from relcore.model.declared import Fields, Targeted
 from relcore.model.fields import typed
-from relcore.model.formula import parse
 from relcore.model.named import check_label
-from relcore.model.python_model import PythonModel
-from relcore.model.snapshot import SYSTEM, Cuts, Event
+from relcore.solvers.python_model import PythonModel
+
+SYSTEM = "system"  # the name of the system's estimate
 
 
 class LimitState(Targeted):
@@ -79,37 +79,3 @@ def written(formula: Any) -> str:
 def check_limit_state_name(name: Any) -> None:
     check_label(name)
     require(name != SYSTEM, f"{SYSTEM!r} is kept for the system's estimate. Choose another name.")
-
-
-def cut_sets(system: Any, names: list[str]) -> Cuts:
-    """The system as groups of limit states, by their places, that fail it when all in one group fail."""
-    if system == "series":
-        return tuple((index,) for index in range(len(names)))
-    if system == "parallel":
-        return (tuple(range(len(names))),)
-    if isinstance(system, str):
-        raise unknown("kind", system, ["series", "parallel"])
-    require(
-        isinstance(system, list | tuple)
-        and 0 < len(system) <= limits.LIMIT_STATES
-        and all(isinstance(cut, list | tuple) and cut for cut in system),
-        'give "series", "parallel", or cut sets such as [["a", "b"], ["c"]].',
-    )
-    for name in (name for cut in system for name in cut if name not in names):
-        raise unknown("limit state", name, names)
-    return tuple(dict.fromkeys(tuple(sorted({names.index(name) for name in cut})) for cut in system))
-
-
-def events_of(states: Mapping[str, LimitState], system: Any, target_beta: float | None) -> tuple[Event, ...]:
-    """An event for each limit state, and then the system's."""
-    with at("system"):
-        cuts = () if system is None else cut_sets(system, list(states))
-    # One member of a parallel group may fail without harm, so it does not inherit the target.
-    redundant = {index for cut in cuts for index in cut if (index,) not in cuts}
-    events = []
-    for index, (name, state) in enumerate(states.items()):
-        inherits = state.target_beta is None and index not in redundant
-        events.append(Event(name, ((index,),), target_beta if inherits else state.target_beta))
-    if cuts:
-        events.append(Event(SYSTEM, cuts, target_beta))
-    return tuple(events)

@@ -9,8 +9,8 @@ import param
 
 from relcore import limits
 from relcore.errors import at, quote, require, unknown
+from relcore.formula import check_name
 from relcore.model.declared import Declared, Fields
-from relcore.model.formula import check_name
 
 
 class NamedTable(MutableMapping[Any, Any]):

@@ -15,9 +15,9 @@ from typing import Any, Literal, NamedTuple
 import param
 
 from relcore.errors import ProblemError, number, require, text
+from relcore.formula import bare, parse
 from relcore.model.declared import Declared, Fields
 from relcore.model.fields import NumberField, typed
-from relcore.model.formula import bare, parse
 
 _INEQUALITY = re.compile(r"[<>]=?|[≤≥]")
 _SEVERAL = re.compile(r"[<>≤≥][^(),<>≤≥]*[<>≤≥]|\sand\s|&")  # as in 90 < R < 120

@@ -10,6 +10,8 @@ from typing import Any, Self
 import param
 
 from relcore import limits
+from relcore.case.freezing import freeze
+from relcore.case.snapshot import Snapshot
 from relcore.errors import at, number, quote, require, text
 from relcore.formatting import counted, html_table, printable, short, text_table
 from relcore.model.cost import Design
@@ -17,14 +19,12 @@ from relcore.model.declared import Declared, Fields, Targeted
 from relcore.model.dependent import Dependent
 from relcore.model.distributions import as_distribution
 from relcore.model.fields import NumberField, Span, typed
-from relcore.model.freezing import freeze
 from relcore.model.limit_state import LimitState, check_limit_state_name, written
 from relcore.model.named import NamedTable, built, check_label, converted, table_field
 from relcore.model.observation import Observation
-from relcore.model.python_model import PythonModel
 from relcore.model.situations import CalibrationPlan
-from relcore.model.snapshot import Snapshot
 from relcore.results.base import Plottable, problem_files
+from relcore.solvers.python_model import PythonModel
 
 _TABLES = ("variables", "constants", "definitions", "limit_states", "correlation", "observations")
 _TABLES_OF_PARTS = ("variables", "limit_states", "observations")

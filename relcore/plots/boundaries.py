@@ -14,12 +14,12 @@ import contourpy
 import numpy as np
 
 from relcore.arrays import Array
+from relcore.case.reduction import Unfolded
+from relcore.case.snapshot import Snapshot
 from relcore.errors import ProblemError, require, unknown
 from relcore.evaluation.evaluator import Evaluator
 from relcore.methods.analyze import run
 from relcore.methods.results import DesignPoint, Estimate, Points
-from relcore.model.snapshot import Snapshot
-from relcore.model.unfolding import Unfolded
 from relcore.plots.theme import Axes
 
 _SEARCH_CALLS = 20_000  # of formulas, for their design points

@@ -16,7 +16,7 @@ from relcore.methods.results import Estimate, History, Result
 from relcore.plots.kinds import plot_of
 from relcore.plots.subjects import PF_LABEL, chosen_estimate, method_colour, pf_in_words
 from relcore.plots.theme import BLUE, INK, RED, Axes, Axis, shortened
-from relcore.studies.comparison import Comparison
+from relcore.studies.comparing.comparison import Comparison
 
 _ROOM = 3  # the axis reaches this factor beyond the final figures,
 _EARLY = 40  # and this factor where a curve's early swings call for it

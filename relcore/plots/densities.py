@@ -13,13 +13,14 @@ from scipy import ndimage, special
 from scipy.stats import qmc
 
 from relcore.arrays import Array
+from relcore.case.snapshot import Snapshot
 from relcore.errors import require, unknown
+from relcore.formula import bare, elements, parse
 from relcore.model.dependent import Dependent
 from relcore.model.distributions import Distribution
-from relcore.model.formula import bare, parse
 from relcore.model.laws import Law
+from relcore.model.limit_state import SYSTEM
 from relcore.model.problem import Problem
-from relcore.model.snapshot import SYSTEM, Snapshot, elements
 from relcore.plots.kinds import plot_of
 from relcore.plots.subjects import rounded
 from relcore.plots.theme import BLUE, INK, ORANGE, RED, Axes, Axis, height_of_rows, shortened

@@ -11,7 +11,7 @@ from relcore.plots.densities import DENSITY_LABEL, bulk, places, profile_of, wit
 from relcore.plots.kinds import plot_of
 from relcore.plots.subjects import pf_in_words, rounded
 from relcore.plots.theme import BLUE, ORANGE, RED, SKY, Axes, Axis, height_of_rows, shortened
-from relcore.studies.distribution import QuantityDistribution
+from relcore.studies.distribution.quantiles import QuantityDistribution
 
 _SAMPLES = 8192
 _MOST_ROWS = 10

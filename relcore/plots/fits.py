@@ -9,7 +9,7 @@ from scipy import special
 from relcore.errors import unknown
 from relcore.plots.kinds import plot_of
 from relcore.plots.theme import GREY, INK, Axes, Axis, palette
-from relcore.studies.fitting import Candidate, Fits
+from relcore.studies.fitting.fits import Candidate, Fits
 
 _MOST_FAMILIES = 5
 _DOT_SPACING = 0.01  # in u: nearer dots would hide one another

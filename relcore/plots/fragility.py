@@ -10,7 +10,7 @@ from relcore.arrays import Array
 from relcore.plots.kinds import plot_of
 from relcore.plots.subjects import pf_in_words, rounded
 from relcore.plots.theme import BLUE, GREY, ORANGE, RED, Axes, Axis, shortened
-from relcore.studies.fragility import Fragility
+from relcore.studies.sweeping.fragility import Fragility
 
 _PLACES = 241
 _HUMP = 0.45  # the height of the two shapes that have no scale of their own

@@ -12,9 +12,9 @@ from relcore.arrays import pf_of
 from relcore.methods.results import Estimate
 from relcore.plots.kinds import plot_of
 from relcore.plots.theme import BLUE, GREEN, GREY, INK, ORANGE, RED, Axes, Axis, height_of_rows
-from relcore.studies.combination import LoadCombination
-from relcore.studies.service_life import ServiceLife
-from relcore.studies.updating import Updating
+from relcore.studies.lifetime.combination import LoadCombination
+from relcore.studies.lifetime.service_life import ServiceLife
+from relcore.studies.lifetime.updating import Updating
 
 _PF = "Failure probability Pf"
 _DECADES = 9  # below the largest Pf, at which the axis ends: the first years may lie far lower

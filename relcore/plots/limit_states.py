@@ -12,7 +12,7 @@ from relcore.arrays import Array, pf_of
 from relcore.errors import whole
 from relcore.formatting import probability
 from relcore.methods.results import Estimate, Result
-from relcore.model.snapshot import SYSTEM
+from relcore.model.limit_state import SYSTEM
 from relcore.plots import boundaries
 from relcore.plots.kinds import plot_of
 from relcore.plots.subjects import PF_LABEL, by_urgency, pf_in_words

@@ -13,9 +13,9 @@ from relcore.plots.backends import BETA_LABEL
 from relcore.plots.kinds import plot_of
 from relcore.plots.subjects import PF_LABEL, method_colour
 from relcore.plots.theme import BLUE, GREEN, INK, ORANGE, RED, Axes, Axis, height_of_rows, palette, shortened
-from relcore.studies.comparison import Comparison
-from relcore.studies.magnification import MagnificationSweep
-from relcore.studies.repeats import Repeats
+from relcore.studies.comparing.comparison import Comparison
+from relcore.studies.comparing.magnification import MagnificationSweep
+from relcore.studies.comparing.repeats import Repeats
 
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread points evenly, with no random numbers
 _FAR = 2  # a β further than this from the reference is drawn at the edge

@@ -14,8 +14,8 @@ from relcore.errors import require
 from relcore.formatting import index, percent
 from relcore.plots.kinds import plot_of
 from relcore.plots.theme import GREEN, INK, ORANGE, PINK, SKY, Axes, Axis, height_of_rows, shortened
-from relcore.studies.omission import OmissionStudy
-from relcore.studies.ranking import Ranking
+from relcore.studies.ranking.importance import Ranking
+from relcore.studies.ranking.omission import OmissionStudy
 
 _PREDICTORS = {
     "omission_predicted": ("from α", INK, "circle"),

@@ -14,8 +14,8 @@ from relcore.plots import boundaries
 from relcore.plots.kinds import plot_of
 from relcore.plots.subjects import unit_of
 from relcore.plots.theme import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, Axes, Axis, height_of_rows, shortened
-from relcore.studies.ranking import Ranking
-from relcore.studies.swarm import ProbablePoint
+from relcore.studies.ranking.importance import Ranking
+from relcore.studies.ranking.swarm import ProbablePoint
 
 _MOST_ROWS = 10
 _POINT_LABEL = "most probable failure point"

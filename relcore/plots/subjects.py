@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 
+from relcore.case.snapshot import Snapshot
 from relcore.errors import unknown
 from relcore.formatting import short
+from relcore.formula import variable_of
 from relcore.methods.analyze import METHODS
 from relcore.methods.results import Estimate
-from relcore.model.snapshot import SYSTEM, Snapshot
+from relcore.model.limit_state import SYSTEM
 from relcore.plots.theme import palette
 
 PF_LABEL = "Failure probability Pf"
@@ -54,4 +56,4 @@ def rounded(value: float, digits: int = 4) -> str:
 
 def unit_of(snapshot: Snapshot, name: str) -> str:
     """Of a variable or one of its elements. A constant has none."""
-    return snapshot.units.get(name.partition("[")[0], "")
+    return snapshot.units.get(variable_of(name), "")

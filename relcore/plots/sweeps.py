@@ -13,8 +13,8 @@ from relcore.plots.backends import BETA_LABEL
 from relcore.plots.kinds import plot_of
 from relcore.plots.subjects import rounded, unit_of
 from relcore.plots.theme import BLUE, GREY, INK, ORANGE, RED, Axes, Axis, height_of_rows, palette, shortened
-from relcore.studies.sweepers import SweepPoint, present_value
-from relcore.studies.sweeps import Solution, Sweep
+from relcore.studies.sweeping.sweepers import SweepPoint, present_value
+from relcore.studies.sweeping.sweeps import Solution, Sweep
 
 _NOUNS = {
     "mean": "Mean",

@@ -6,10 +6,10 @@ import holoviews as hv
 import numpy as np
 
 from relcore.arrays import Array, normalised
+from relcore.case.snapshot import Snapshot
 from relcore.formatting import percent
 from relcore.methods.analyze import METHODS
 from relcore.methods.results import Points, Result
-from relcore.model.snapshot import Snapshot
 from relcore.plots import boundaries
 from relcore.plots.kinds import plot_of
 from relcore.plots.subjects import chosen_estimate, pf_in_words, unit_of

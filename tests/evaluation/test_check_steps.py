@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from relcore.evaluation import digits, scales
-from relcore.model.formula import parse
+from relcore.formula import parse
 
 
 def test_noise_is_what_a_cubic_leaves_as_a_share_of_the_range():

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import relcore as rc
-from relcore.model import solver_text
+from relcore.solvers import solver_text
 from tests.support import EXAMPLES, assert_agrees, resistance_and_load
 
 

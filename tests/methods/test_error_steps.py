@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import relcore as rc
+from relcore.case.events import Event
 from relcore.evaluation.evaluator import Evaluator
 from relcore.methods import ce, conditioning, importance, mc, precision, rwmc, subset, wsm
 from relcore.methods.results import History, Points
@@ -15,7 +16,6 @@ from relcore.methods.sampling.densities import Gaussian, GaussianMixture
 from relcore.methods.sampling.sample import Running, Sample, running_estimate, typical_margin
 from relcore.methods.search.planes import Plane
 from relcore.methods.search.surface import Surface
-from relcore.model.snapshot import Event
 from tests.support import assert_agrees, standard
 
 EVENT = Event("g", ((0,),))

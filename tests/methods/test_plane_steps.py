@@ -7,12 +7,12 @@ import pytest
 from scipy import integrate, stats
 
 import relcore as rc
+from relcore.case.events import Event
 from relcore.evaluation.evaluator import Evaluator
 from relcore.methods import form, sorm
 from relcore.methods.search import polyhedra
 from relcore.methods.search.planes import Plane
 from relcore.methods.search.surface import Surface
-from relcore.model.snapshot import Event
 from tests.support import standard
 
 tail = stats.norm.sf

@@ -8,13 +8,13 @@ from scipy import stats
 
 import relcore as rc
 from relcore.evaluation.evaluator import Evaluator
+from relcore.formula.operations import FUNCTIONS
 from relcore.methods.search import corners, symmetry
 from relcore.methods.search.branches import nearest_point, search_branches
 from relcore.methods.search.design_points import find_design_points
 from relcore.methods.search.local import gradient_at
 from relcore.methods.search.planes import Plane
 from relcore.methods.search.surface import Surface
-from relcore.model.operations import FUNCTIONS
 from tests.support import standard
 
 

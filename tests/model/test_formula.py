@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import relcore as rc
-from relcore.model.formula import parse, renamed
+from relcore.formula import parse, renamed
 
 VALUES = {"a": np.array([0.3, -1.7, 2.0, 0.0]), "λ": np.array([1.1, 0.4, -0.6, 3.0])}
 BINARY = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from relcore.model.formula import parse
-from relcore.model.intervals import Interval, bounds_of
+from relcore.formula import parse
+from relcore.formula.intervals import Interval, bounds_of
 
 UNDEFINED = (math.nan, math.nan)
 CASES = [

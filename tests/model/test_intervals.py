@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from relcore.model.formula import parse
-from relcore.model.intervals import Interval, bounds_of
-from relcore.model.operations import COMPARISONS, FUNCTIONS
+from relcore.formula import parse
+from relcore.formula.intervals import Interval, bounds_of
+from relcore.formula.operations import COMPARISONS, FUNCTIONS
 
 TEXTS = [f"{name}(a)" for name, (_, count) in FUNCTIONS.items() if count == 1]
 TEXTS += [f"a {sign} b" for sign in (*"+-*/^", *COMPARISONS)]

@@ -7,12 +7,12 @@ import pytest
 from scipy import stats
 
 import relcore as rc
+from relcore.case.events import Event
 from relcore.evaluation.evaluator import Evaluator
 from relcore.methods.results import Points
 from relcore.methods.search.planes import Plane
-from relcore.model.snapshot import Event
-from relcore.studies import derivatives
-from relcore.studies.factors import Factors, FixedAnalysis, partial_factor
+from relcore.studies.ranking import derivatives
+from relcore.studies.ranking.factors import Factors, FixedAnalysis, partial_factor
 from tests.support import resistance_and_load, standard
 
 normal = stats.norm

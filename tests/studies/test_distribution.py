@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import relcore as rc
 from relcore.methods.results import Points
-from relcore.studies import sobol, tails
+from relcore.studies.distribution import sobol, tails
 from tests.support import counting, resistance_and_load, standard
 
 CHANCES = np.array([1e-9, 1e-7, 1e-5, 1e-3, 0.05, 0.5])

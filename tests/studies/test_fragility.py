@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import relcore as rc
-from relcore.studies.fragility import Curve
+from relcore.studies.sweeping.fragility import Curve
 from tests.support import assert_agrees, counting, resistance_and_load, standard
 
 EARTHQUAKE = rc.Problem(

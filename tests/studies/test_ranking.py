@@ -6,7 +6,7 @@ from scipy import stats
 
 import relcore as rc
 from relcore.evaluation.evaluator import Evaluator
-from relcore.studies.factors import Factors
+from relcore.studies.ranking.factors import Factors
 from tests.support import DATA, resistance_and_load, standard
 
 # name: (most probable point, density factor, FORM's |α|)

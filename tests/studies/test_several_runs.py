@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import relcore as rc
-from relcore.studies.comparison import Comparison
+from relcore.studies.comparing.comparison import Comparison
 from tests.support import resistance_and_load, standard
 
 

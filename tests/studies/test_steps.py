@@ -8,7 +8,8 @@ from scipy import stats
 
 from relcore.model.dependence import Joint
 from relcore.model.laws import UniformLaw
-from relcore.studies import factors, fixing, reweighting, solving, swarm
+from relcore.studies.ranking import factors, fixing, swarm
+from relcore.studies.sweeping import reweighting, solving
 
 
 def test_the_swarms_move():

@@ -7,10 +7,10 @@ import pytest
 from scipy import special, stats
 
 import relcore as rc
-from relcore.model.response import Response
-from relcore.model.time import stepping, trends
-from relcore.model.time.timeline import Timeline, pulse_length
-from relcore.model.time.trends import Trend
+from relcore.case.response import Response
+from relcore.case.time import stepping, trends
+from relcore.case.time.timeline import Timeline, pulse_length
+from relcore.case.time.trends import Trend
 from tests.support import assert_agrees
 from tests.time.problems import degrading, gumbel, lognormal, two_loads
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import relcore as rc
-from relcore.studies.service_life import cumulative, given_survival, stretch_of
+from relcore.studies.lifetime.service_life import cumulative, given_survival, stretch_of
 from tests.time.problems import degrading, degrading_curve, existing
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from relcore.errors import ProblemError, quote
 from relcore.files.tables.headings import Heading, heading_of
 from relcore.files.tables.units import is_unit
-from relcore.model.formula import NAME
+from relcore.formula import NAME
 
 _SUBSCRIPTS = re.compile("[₀-₉ₐ-ₜᵢ-ᵪ]+")
 _LONGEST_SYMBOL = 3  # letters before any subscript

@@ -12,7 +12,7 @@ from relcore.files.tables.layout import Table
 from relcore.files.tables.numbers import is_meant_as_number
 from relcore.files.tables.record import IGNORE, Choices, Log
 from relcore.files.tables.sheets import is_missing, text_of
-from relcore.model.formula import NAME
+from relcore.formula import NAME
 
 TEXT_ROLES = ("name", "distribution", "unit", "description")
 NUMBER_ROLES = (

@@ -19,8 +19,8 @@ from relcore.files.tables.record import Choices, Log
 from relcore.files.tables.roles import NEEDED, NUMBER_ROLES, OPEN_ROLES, UNKNOWN, columns_of, roles_of
 from relcore.files.tables.sheets import Cell, Row, Sheet, is_missing, text_of
 from relcore.files.tables.text import DITTO, SPACE
+from relcore.formula import check_name
 from relcore.model.distributions import Constant, Distribution, family_of
-from relcore.model.formula import check_name
 
 _DITTOS = {DITTO, *"\" '' ” “ ″ „ -\"- -//- do. ditto idem same".split(), "as above", "same as above"}
 _SHIFTED = re.compile(r"shifted|(?:3|three)\W*p", re.IGNORECASE)

@@ -24,6 +24,7 @@ import numpy as np
 from scipy import optimize
 
 from relcore.arrays import Array, norm
+from relcore.formula import variable_of
 from relcore.methods.search.local import FARTHEST_SEARCH
 from relcore.methods.search.planes import NEGLIGIBLE, Plane, relevant
 from relcore.methods.search.surface import Surface
@@ -144,7 +145,7 @@ def _unseen(branches: Iterator[_Branch], seen: set[frozenset[Piece]]) -> Iterato
 
 def _vectors_in(surface: Surface, groups: Sequence[Array]) -> frozenset[str]:
     names = surface.model.snapshot.joint.names
-    return frozenset(names[column].partition("[")[0] for group in groups for column in group[:, 0])
+    return frozenset(variable_of(names[column]) for group in groups for column in group[:, 0])
 
 
 def _passes(surface: Surface, branches: Sequence[_Branch]) -> Iterator[tuple[list[tuple[_Branch, int]], Array, Pass]]:

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import special
 
 from relcore.arrays import Array, norm
+from relcore.case.snapshot import Snapshot
 from relcore.methods.results import DesignPoint
 from relcore.methods.search.corners import Corner, corner_of
 from relcore.methods.search.symmetry import Folding
-from relcore.model.snapshot import Snapshot
 
 # A region with less than this share of the likeliest one's probability is left to the defensive density.
 # It is small because first-order probabilities can be out by a factor of a hundred.

@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from relcore.arrays import Array
+from relcore.case.events import Event
 from relcore.evaluation.evaluator import Evaluator
+from relcore.formula import elements
 from relcore.methods.search.tree import Pass, Piece, Tree, tree_of
-from relcore.model.snapshot import Event, elements
 
 # A pass runs through the formulas twice, forwards for the value and backwards for the gradient.
 CALLS_PER_PASS = 2

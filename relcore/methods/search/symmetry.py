@@ -21,7 +21,8 @@ import numpy as np
 from scipy import special
 
 from relcore.arrays import Array, norm
-from relcore.model.snapshot import Snapshot, elements
+from relcore.case.snapshot import Snapshot
+from relcore.formula import elements
 
 # With fewer elements than this, listing the modes is as cheap as folding them.
 _FEWEST_ELEMENTS = 4

@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relcore.arrays import Array
-from relcore.model.formula import Formula
-from relcore.model.operations import CONSTANTS, OPERATIONS
+from relcore.formula import Formula
+from relcore.formula.operations import CONSTANTS, OPERATIONS
 
 EXTREMES = {"min": np.argmin, "max": np.argmax}
 COMPARISONS = {"<": "<", "<=": "<=", ">": "<", ">=": "<="}  # each is stored as a difference compared with 0

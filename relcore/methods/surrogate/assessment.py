@@ -17,6 +17,8 @@ import numpy as np
 from scipy import special
 
 from relcore.arrays import Array, log_sum, normalised, pf_of
+from relcore.case.events import Event
+from relcore.case.snapshot import Snapshot
 from relcore.evaluation.evaluator import Evaluator
 from relcore.evaluation.scales import scale_of
 from relcore.formatting import index, probability
@@ -25,7 +27,6 @@ from relcore.methods.results import IMPRECISE, OK, Estimate, Points
 from relcore.methods.sampling.learning import learn_density
 from relcore.methods.search.surface import Surface
 from relcore.methods.surrogate.surrogate import BAND, Edge, Surrogate
-from relcore.model.snapshot import Event, Snapshot
 
 # Where the best guess is beyond the first β and the whole band beyond the second, no run is worth making:
 # it would be at absurd inputs, and would spoil the fit where the other limit states need it.

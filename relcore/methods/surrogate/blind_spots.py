@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from relcore.arrays import Array
+from relcore.case.response import Stage
+from relcore.case.snapshot import Snapshot
 from relcore.evaluation.runs import Runs
+from relcore.formula import variable_of
 from relcore.methods.surrogate.designs import REACH
 from relcore.methods.surrogate.gaussian_process import GaussianProcess
 from relcore.methods.surrogate.surrogate import Source, Surrogate, sources_of, stages_of
-from relcore.model.response import Stage
-from relcore.model.snapshot import Snapshot
 
 # Changes of an output, as shares of its scatter over the runs.
 _SUSPECT = 0.03  # the surrogate's own error could hide an effect of nothing
@@ -149,4 +150,4 @@ class _Inspection:
         return None
 
     def names(self, columns: list[int]) -> str:
-        return ", ".join(dict.fromkeys(self.stage.columns[column].partition("[")[0] for column in columns))
+        return ", ".join(dict.fromkeys(variable_of(self.stage.columns[column]) for column in columns))

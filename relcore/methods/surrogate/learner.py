@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from relcore.arrays import Array
+from relcore.case.snapshot import Snapshot
 from relcore.errors import require
 from relcore.evaluation.evaluator import Evaluator, OutOfCalls
 from relcore.methods import precision
@@ -19,7 +20,6 @@ from relcore.methods.surrogate.blind_spots import blind_spots
 from relcore.methods.surrogate.gaussian_process import one_thread
 from relcore.methods.surrogate.record import Record
 from relcore.methods.surrogate.surrogate import Surrogate, identity_of, sources_of, stages_of
-from relcore.model.snapshot import Snapshot
 
 _MOST_INPUTS = 50
 _DEFAULT_CALLS = 250

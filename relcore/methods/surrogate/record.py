@@ -12,6 +12,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from relcore.arrays import Array
+from relcore.case.response import Stage
+from relcore.case.snapshot import Snapshot
 from relcore.evaluation.evaluator import Evaluator
 from relcore.evaluation.runs import Runs
 from relcore.methods.surrogate.designs import spread_out
@@ -19,9 +21,7 @@ from relcore.methods.surrogate.surrogate import margins, stages_of
 from relcore.model.correlation import Correlation
 from relcore.model.dependent import Laws
 from relcore.model.laws import Fixed, Law, NormalLaw
-from relcore.model.python_model import Values
-from relcore.model.response import Stage
-from relcore.model.snapshot import Snapshot
+from relcore.solvers.python_model import Values
 
 _MOST_TAKEN_IN = 300  # a fit's cost grows with the cube of the runs
 

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relcore.arrays import Array
+from relcore.case.response import Response, Run, Stage
+from relcore.case.snapshot import Snapshot
 from relcore.evaluation.evaluator import Evaluator, Ledger
 from relcore.evaluation.runs import Runs
+from relcore.formula import Formula
 from relcore.methods.surrogate.emulator import Emulator, Guess, Output
-from relcore.model.formula import Formula
-from relcore.model.python_model import PythonModel, Values
-from relcore.model.response import Response, Run, Stage
-from relcore.model.snapshot import Snapshot
+from relcore.solvers.python_model import PythonModel, Values
 
 BAND = 2.0  # standard deviations on each side of the best guess
 _GRADIENT_STEP = 1e-3  # a process's mean carries more rounding than a formula does

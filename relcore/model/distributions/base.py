@@ -13,6 +13,7 @@ from scipy import special
 
 from relcore import limits
 from relcore.errors import ProblemError, at, number, quote, require, text, unknown, whole
+from relcore.formula import parse
 from relcore.model import laws
 from relcore.model.correlation import SHAPES, Field
 from relcore.model.declared import Declared, Fields
@@ -27,7 +28,6 @@ from relcore.model.distributions.recipe import (
     with_stated_moments,
 )
 from relcore.model.fields import NumberField, Span, span_about, typed
-from relcore.model.formula import parse
 from relcore.model.laws import Fixed, Law
 from relcore.results.base import Plottable
 

@@ -1,0 +1,1 @@
+"""Do the methods agree, and how far does each one scatter?"""

@@ -1,0 +1,141 @@
+"""What the magnification α does to random-weighted Monte Carlo: the published curves of β against N."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from relcore import formatting as show
+from relcore.arrays import Array
+from relcore.errors import require
+from relcore.evaluation.checks import prepared
+from relcore.evaluation.evaluator import evaluating, within_budget
+from relcore.methods.analyze import METHODS, run, snapshot_of
+from relcore.methods.base import configured, seed_of
+from relcore.methods.results import Estimate
+from relcore.model.problem import Problem
+from relcore.results.base import Exportable
+from relcore.studies.comparing.repeats import LONG_RUN_COV
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PUBLISHED_MAGNIFICATIONS = (0.1, 0.2, 0.5, 0.7, 0.9)
+_TABLE_ROWS = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MagnificationSweep(Exportable):
+    """The random-weighted estimate from the first N of one set of samples, for each α.
+
+    Attributes
+    ----------
+    samples
+        The values of N.
+    pf
+        A row for each of the `magnifications`, and a column for each N. It is 0 where nothing failed.
+    reference
+        The estimate of one long run of "auto".
+    """
+
+    limit_state: str
+    magnifications: tuple[float, ...]
+    samples: Array
+    pf: Array
+    reference: Estimate
+    seed: int
+    calls: int
+
+    @property
+    def beta(self) -> Array:
+        return -special.ndtri(self.pf)
+
+    @property
+    def error(self) -> Array:
+        """The relative error of `beta` against the reference."""
+        with np.errstate(all="ignore"):
+            return self.beta / self.reference.beta - 1
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("limit_state", "magnifications", "samples", "pf", "beta", "seed", "calls")
+        return dict(show.strict({name: getattr(self, name) for name in names}), reference=self.reference.to_dict())
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each α and N."""
+        import pandas as pd
+
+        index = pd.MultiIndex.from_product([self.magnifications, self.samples], names=["magnification", "samples"])
+        return pd.DataFrame({"pf": self.pf.ravel(), "beta": self.beta.ravel(), "error": self.error.ravel()}, index)
+
+    def _heading(self) -> str:
+        return f"{self.limit_state}: β by random-weighted Monte Carlo, {show.counted(self.calls, 'model call')}"
+
+    def _table(self) -> tuple[list[str], list[list[str]]]:
+        columns = np.unique(np.linspace(0, len(self.samples) - 1, _TABLE_ROWS).round().astype(int))
+        rows = [[f"{self.samples[column]:,}", *map(show.index, self.beta[:, column])] for column in columns]
+        return ["N", *(f"α = {alpha:g}" for alpha in self.magnifications)], rows
+
+    def _notes(self) -> list[str]:
+        note = f"A long run gives β {self.reference.as_text()['β']}. An infinite β means that nothing failed."
+        return [note, *self.reference._notes()]
+
+
+def sweep_magnification(
+    problem: Problem,
+    magnifications: Sequence[float] = PUBLISHED_MAGNIFICATIONS,
+    *,
+    samples: int = 10_000,
+    limit_state: str | None = None,
+    seed: int | None = 0,
+    **options: Any,
+) -> MagnificationSweep:
+    """Follow the random-weighted estimate as the sample grows, for each magnification α, on the same samples.
+
+    Parameters
+    ----------
+    problem
+    magnifications
+        Values of α, each from 0.1 to 0.9.
+    samples
+        The greatest N.
+    limit_state
+        By default the system, or the only limit state.
+    seed
+    **options
+        Those of `analyze` that hold for any method.
+
+    Returns
+    -------
+    MagnificationSweep
+        Its plots are "beta" and "error".
+
+    Examples
+    --------
+    >>> import relcore as rc
+    >>> curves = rc.sweep_magnification(rc.load("roof-truss"), [0.1, 0.9])
+    >>> curves.beta[:, -1].round(1).tolist()
+    [2.3, 2.3]
+    """
+    snapshot = snapshot_of(problem)
+    event = snapshot.event(limit_state)
+    seed = seed_of(seed)
+    require(np.ndim(magnifications) == 1 and len(magnifications), "magnifications must be a list, such as [0.1, 0.9].")
+    require(snapshot.dimension, "no variable of the limit states has any scatter.")
+    methods = [configured(METHODS, "rwmc", {"samples": samples, "magnification": alpha}) for alpha in magnifications]
+    alphas = tuple(dict.fromkeys(method.magnification for method in methods))
+    with evaluating(snapshot.only(event), options) as model, within_budget("the curves were complete"):
+        counts, pf = methods[0].curves(prepared(model), np.random.default_rng(seed), event, alphas)
+        reference = run(model, "auto", seed, target_cov=LONG_RUN_COV)[event.name]
+        return MagnificationSweep(
+            limit_state=event.name,
+            magnifications=alphas,
+            samples=counts,
+            pf=pf,
+            reference=reference,
+            seed=seed,
+            calls=model.calls,
+        )

@@ -1,0 +1,150 @@
+"""The true scatter and bias of methods, seen by running each again and again with other seeds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from relcore import formatting as show
+from relcore.arrays import Array
+from relcore.errors import whole
+from relcore.evaluation.evaluator import evaluating, split_options
+from relcore.methods.analyze import METHODS, run, snapshot_of
+from relcore.methods.base import seed_of
+from relcore.methods.results import OK, Estimate
+from relcore.model.problem import Problem
+from relcore.results.base import Exportable
+from relcore.studies.comparing.comparison import CALLS_EACH, in_words, settings_by_method
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LONG_RUN_COV = 0.01  # small beside the scatter of any run that is held against it
+_METHODS = ("auto", "mc", "wsm", "rwmc", "ce")
+_SAMPLES = 2000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Repeats(Exportable):
+    """The figures of many runs of each method.
+
+    Attributes
+    ----------
+    pf
+        For each method, the Pf of each run: 0 where nothing failed, NaN where there was no answer.
+    mean_calls
+        For each method, the model calls of an average run.
+    reference
+        The estimate of one long run, against which bias and error are measured.
+    """
+
+    limit_state: str
+    pf: dict[str, Array]
+    mean_calls: dict[str, float]
+    reference: Estimate
+    seed: int
+    calls: int
+
+    @property
+    def times(self) -> int:
+        return len(next(iter(self.pf.values())))
+
+    def _statistics(self, method: str) -> dict[str, float]:
+        answered = self.pf[method][~np.isnan(self.pf[method])]
+        ratios = answered / self.reference.pf if answered.size and self.reference.pf > 0 else np.array([math.nan])
+        return {
+            "bias": float(ratios.mean()),
+            "rms_error": float(np.sqrt(np.mean((ratios - 1) ** 2))),
+            "zeros": int(np.sum(answered == 0)),
+            "unanswered": self.times - answered.size,
+            "calls": self.mean_calls[method],
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        methods = {method: self._statistics(method) | {"pf": pf} for method, pf in self.pf.items()}
+        about = {"limit_state": self.limit_state, "seed": self.seed, "calls": self.calls}
+        return about | {"reference": self.reference.to_dict(), "methods": show.strict(methods)}
+
+    def to_frame(self) -> pd.DataFrame:
+        """For each method, `bias` (mean ÷ reference) and `rms_error` (relative, root-mean-square)."""
+        import pandas as pd
+
+        return pd.DataFrame(map(self._statistics, self.pf), pd.Index(self.pf, name="method"))
+
+    def _heading(self) -> str:
+        return f"{self.limit_state}: {show.counted(self.times, 'run')} of each method"
+
+    def _table(self) -> tuple[list[str], list[list[str]]]:
+        rows = []
+        for method in self.pf:
+            row = self._statistics(method)
+            missing = row["zeros"] + row["unanswered"]
+            figures = [show.short(row["bias"], 3), show.percent(row["rms_error"]), f"{missing}", f"{row['calls']:,.0f}"]
+            rows.append([in_words(method), *figures])
+        return ["Method", "Mean ÷ long run", "Typical error", "Runs with no figure", "Calls a run"], rows
+
+    def _notes(self) -> list[str]:
+        note = f"A long run gives Pf {self.reference.as_text()['Pf']}. The typical error is the root-mean-square one."
+        return [note, *(self.reference._notes() if self.reference.status != OK else ())]
+
+
+def repeat(
+    problem: Problem,
+    methods: Sequence[str] | None = None,
+    times: int = 100,
+    *,
+    limit_state: str | None = None,
+    seed: int | None = 0,
+    **options: Any,
+) -> Repeats:
+    """Run each method many times with different seeds, to see its true scatter and its bias.
+
+    Parameters
+    ----------
+    problem
+    methods
+        By default auto, mc, wsm, rwmc and ce.
+    times
+        The number of runs of each method.
+    limit_state
+        By default the system, or the only limit state.
+    seed
+        That of the long run. The repeated runs take the seeds that follow it.
+    **options
+        As for `compare`. Each run draws 2,000 `samples`, unless that or `target_cov` is given.
+
+    Returns
+    -------
+    Repeats
+
+    Examples
+    --------
+    >>> import relcore as rc
+    >>> repeats = rc.repeat(rc.load("convex"), ["mc", "rwmc"], 50, samples=500)
+    >>> bool(repeats.to_frame().loc["rwmc", "bias"] > 3)
+    True
+    """
+    snapshot = snapshot_of(problem)
+    event = snapshot.event(limit_state)
+    seed = seed_of(seed)
+    seeds = range(seed + 1, seed + 1 + whole(times, "times", 1))
+    run_options, settings = split_options(options)
+    calls_each = whole(run_options.pop("max_calls", None) or CALLS_EACH, "max_calls", 1)
+    plan = settings_by_method(methods or _METHODS, settings)
+    pf = {}
+    mean_calls = {}
+    with evaluating(snapshot.only(event), run_options) as model:
+        reference = run(model.limited(calls_each), "auto", seed, target_cov=LONG_RUN_COV)[event.name]
+        for method, own in plan.items():
+            if "samples" in METHODS[method].options() and not (own.get("samples") or own.get("target_cov")):
+                own["samples"] = _SAMPLES
+            before = model.calls
+            pf[method] = np.array([run(model.limited(calls_each), method, s, **own)[event.name].pf for s in seeds])
+            mean_calls[method] = (model.calls - before) / len(seeds)
+        return Repeats(
+            limit_state=event.name, pf=pf, mean_calls=mean_calls, reference=reference, seed=seed, calls=model.calls
+        )

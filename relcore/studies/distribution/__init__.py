@@ -1,0 +1,1 @@
+"""How is a margin, or any other quantity, distributed?"""

@@ -1,0 +1,259 @@
+"""The distribution of a margin or of any other quantity: its moments, its quantiles and its Sobol indices.
+
+Scrambled Sobol points give the body, and `tails` takes over for the outer 2% on each side.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from relcore import formatting as show
+from relcore.arrays import FARTHEST, Array
+from relcore.errors import ProblemError, number, quote, require
+from relcore.evaluation.evaluator import evaluating, within_budget
+from relcore.methods.analyze import snapshot_of
+from relcore.methods.base import seed_of
+from relcore.methods.results import Estimate
+from relcore.model.problem import Problem
+from relcore.results.base import Exportable
+from relcore.studies.distribution.quantities import Body, Quantity
+from relcore.studies.distribution.tails import Tail
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ROUGH_MOMENT = 0.03  # the share of a moment that may lie beyond the samples without a warning,
+_NO_MOMENT = 0.25  # and without its being withheld
+_MOMENTS = ("mean", "std", "skewness")
+_TABLE_CHANCES = (1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.05, 0.5, 0.95, 0.99, 0.999, 0.9999, 0.99999, 0.999999)
+_MOST_INDEX_ROWS = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class QuantityDistribution(Exportable):
+    """The distribution of one quantity.
+
+    Attributes
+    ----------
+    mean, std, skewness
+        NaN where a tail is too heavy for them to settle.
+    sobol_first, sobol_total
+        By variable, the share of the variance that is due to it alone, and with its interactions. Both are empty
+        where the variables are not independent. A vector counts as one variable.
+    estimate
+        For a limit state, its Pf and β. Otherwise None.
+    reach
+        The smallest chances, in the lower and in the upper tail, for which quantiles are known.
+    """
+
+    name: str
+    mean: float
+    std: float
+    skewness: float
+    sobol_first: dict[str, float]
+    sobol_total: dict[str, float]
+    estimate: Estimate | None
+    reach: tuple[float, float]
+    unit: str
+    warnings: tuple[str, ...]
+    seed: int
+    calls: int
+    _values: Array  # rising
+    _scores: Array  # Φ⁻¹ of the distribution function at each
+    _tail: float  # the reach that was asked for
+
+    def quantile(self, p: ArrayLike) -> Any:
+        """The value below which the quantity lies with the chance `p`, which may be an array."""
+        chances = _numbers(p, "p")
+        require(np.all((chances > 0) & (chances < 1)), "p must lie between 0 and 1.")
+        if not np.all(self._known(chances)):
+            raise ProblemError(
+                f"p is further out than the tails were followed, which is to {show.probability(self.reach[0])} below "
+                f"and {show.probability(self.reach[1])} above. Pass a smaller tail, or see the warnings."
+            )
+        return _plain(np.interp(special.ndtri(chances), self._scores, self._values))
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """The chance of lying at or below `x`, which may be an array.
+
+        Past the `tail` that was asked for, it is rounded to 0 or 1. Past a tail that was cut short, it is NaN.
+        """
+        beyond = [end if reach <= self._tail else math.nan for end, reach in zip((0, 1), self.reach, strict=True)]
+        places = _numbers(x, "x")
+        chances = special.ndtr(np.interp(places, self._values, self._scores))
+        return _plain(np.select([places < self._values[0], places > self._values[-1]], beyond, chances))
+
+    def _known(self, chances: Any) -> Any:
+        return (chances >= self.reach[0]) & (1 - chances >= self.reach[1])
+
+    def _quantiles(self) -> dict[float, float]:
+        return {p: self.quantile(p) for p in _TABLE_CHANCES if self._known(p)}
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("name", *_MOMENTS, "sobol_first", "sobol_total", "reach", "warnings", "seed", "calls")
+        quantiles = [{"p": p, "value": value} for p, value in self._quantiles().items()]
+        estimate = self.estimate.to_dict() if self.estimate else None
+        return dict(show.strict({name: getattr(self, name) for name in names}), quantiles=quantiles, estimate=estimate)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One `value` for each figure: the moments, the quantiles and the Sobol indices."""
+        import pandas as pd
+
+        figures = {name: getattr(self, name) for name in _MOMENTS}
+        figures |= {f"quantile:{p:g}": value for p, value in self._quantiles().items()}
+        for kind in ("sobol_first", "sobol_total"):
+            figures |= {f"{kind}:{name}": share for name, share in getattr(self, kind).items()}
+        return pd.DataFrame({"value": figures}).rename_axis("figure")
+
+    def _heading(self) -> str:
+        unit = f" ({self.unit})" if self.unit else ""
+        return f"Distribution of {self.name}{unit}, {show.counted(self.calls, 'model call')}"
+
+    def _table(self) -> tuple[list[str], list[list[str]]]:
+        rows = [
+            [name.capitalize(), show.short(getattr(self, name), 3 if name == "skewness" else 4)] for name in _MOMENTS
+        ]
+        rows += [[f"{100 * p:.6g}% quantile", show.short(value, 4)] for p, value in self._quantiles().items()]
+        for name in sorted(self.sobol_total, key=self.sobol_total.__getitem__, reverse=True)[:_MOST_INDEX_ROWS]:
+            shares = f"{show.percent(self.sobol_first[name])} alone, {show.percent(self.sobol_total[name])} in all"
+            rows.append([f"Variance due to {name}", shares])
+        return ["Figure", "Value"], rows
+
+    def _notes(self) -> list[str]:
+        notes = []
+        if self.estimate:
+            cells = self.estimate.as_text()
+            notes = [f"Pf {cells['Pf']}, β {cells['β']}. Mean ÷ std is β only for a normal margin."]
+            notes += self.estimate._notes()
+        return [*notes, *self.warnings]
+
+
+def _numbers(values: ArrayLike, name: str) -> Array:
+    try:
+        return np.asarray(values, float)
+    except (TypeError, ValueError):
+        raise ProblemError(f"{name} must be a number or an array of numbers, not {quote(values)}.") from None
+
+
+def _plain(values: Any) -> Any:
+    return values if np.ndim(values) else float(values)
+
+
+def distribution(
+    problem: Problem,
+    name: str | None = None,
+    *,
+    samples: int | None = None,
+    tail: float = 1e-9,
+    seed: int | None = 0,
+    **options: Any,
+) -> QuantityDistribution:
+    """Find the distribution of a limit state, a definition, a model's output or a variable, tails included.
+
+    Parameters
+    ----------
+    problem
+        With a period, a limit state is its least margin within it, and any other quantity is taken at one moment.
+    name
+        By default, the only limit state.
+    samples
+        Ordinary points, rounded down to a power of two: 65,536 unless there are too many variables or too few calls.
+        The Sobol indices take half as many again for each variable.
+    tail
+        The smallest chance to which each tail is followed. From 0.02 up, the ordinary points serve alone.
+    seed
+    **options
+        Those of `analyze` that hold for any method.
+
+    Returns
+    -------
+    QuantityDistribution
+        It has `mean`, `std`, `skewness`, `quantile(p)`, `cdf(x)`, `sobol_first` and `sobol_total`. Its plots are
+        "density", "tails" and "sobol".
+
+    Examples
+    --------
+    >>> import relcore as rc
+    >>> stress = rc.distribution(rc.load("floor-beam"), "stress")
+    >>> round(stress.mean, 1), round(stress.quantile(0.99)), round(stress.sobol_total["Q"], 2)
+    (14.6, 24, 0.98)
+    """
+    snapshot_of(problem)
+    seed = seed_of(seed)
+    require(1e-300 < number(tail, "tail") < 0.5, "tail is a small chance, such as 1e-9.")
+    quantity = Quantity(problem, name)
+    with evaluating(quantity.snapshot, options) as model, within_budget("the ordinary points were drawn"):
+        body = quantity.body(model, samples, seed)
+        indices, about_indices = quantity.sobol_indices(model, body)
+        estimate = quantity.at_or_below(model.limited(model.remaining / 3), 0, seed) if quantity.is_margin else None
+        lower = quantity.tail(model.limited(model.remaining / 2), body, 1, tail, seed)
+        upper = quantity.tail(model, body, -1, tail, seed)
+        calls = model.calls
+    warnings = list(quantity.warnings)
+    for word, found in (("lower", lower), ("upper", upper)):
+        if found.obstacle:
+            warnings.append(f"The {word} tail is known only to {show.probability(found.reach)}. {found.obstacle}")
+    if body.undefined:
+        warnings.append(
+            f"{quantity.name} is undefined with a chance of {body.undefined:.2g}, and these figures are for the rest. "
+            "Check for a root or a logarithm of a negative number, or bound the variable."
+        )
+    values, scores = joined(lower, body, upper)
+    moments, doubts = _settled_moments(body, values, scores)
+    if math.isnan(moments[1]):  # there is no variance to share out
+        indices = {}
+        about_indices = []
+    return QuantityDistribution(
+        name=quantity.name,
+        mean=moments[0],
+        std=moments[1],
+        skewness=moments[2],
+        sobol_first={variable: found.first_order for variable, found in indices.items()},
+        sobol_total={variable: found.total for variable, found in indices.items()},
+        estimate=estimate,
+        reach=(lower.reach, upper.reach),
+        unit=quantity.unit,
+        warnings=(*warnings, *doubts, *about_indices),
+        seed=seed,
+        calls=calls,
+        _values=values,
+        _scores=scores,
+        _tail=tail,
+    )
+
+
+def joined(lower: Tail, body: Body, upper: Tail) -> tuple[Array, Array]:
+    """One table of rising values and of Φ⁻¹(F) at each. The upper tail is the lower one of the negated quantity."""
+    values, chances = body.distribution_function()
+    inner = (values >= lower.values[0]) & (values <= -upper.values[0])
+    scores = [special.ndtri(lower.chances[::-1]), special.ndtri(chances[inner]), -special.ndtri(upper.chances)]
+    return (
+        np.concatenate([lower.values[::-1], values[inner], -upper.values]),
+        np.maximum.accumulate(np.clip(np.concatenate(scores), -FARTHEST, FARTHEST)),
+    )
+
+
+def _settled_moments(body: Body, values: Array, scores: Array) -> tuple[list[float], list[str]]:
+    """The body's moments, withheld where the tails show that much of one lies where no ordinary point comes."""
+    moments = body.moments()
+    middles = (scores[1:] + scores[:-1]) / 2
+    chances = np.where(middles < 0, np.diff(special.ndtr(scores)), -np.diff(special.ndtr(-scores)))
+    distances = np.abs((values[1:] + values[:-1]) / 2 - np.interp(0, scores, values))
+    unseen = special.ndtr(-np.abs(middles)) < 1 / len(body.values)
+    for power, name in enumerate(_MOMENTS, 1):
+        terms = chances * (distances / (distances.max() or 1)) ** power
+        share = terms[unseen].sum() / (terms.sum() or 1)
+        if share > _NO_MOMENT:
+            moments[power - 1 :] = [math.nan] * (len(_MOMENTS) - power + 1)
+            return moments, [f"A tail is so heavy that the {name} does not settle, and may not exist. Use quantiles."]
+        if share > _ROUGH_MOMENT:
+            doubt = f"A tail is so heavy that the {name} is rough, and no higher moment settles."
+            moments[power:] = [math.nan] * (len(_MOMENTS) - power)
+            return moments, [f"{doubt} Raise samples, or use quantiles."]
+    return moments, []

@@ -1,0 +1,216 @@
+"""Any quantity of a problem, stated as a limit state so that it can be sampled and analysed like one."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+from scipy.stats import qmc
+
+from relcore.arrays import Array, effective_size
+from relcore.case.reduction import Unfolded
+from relcore.case.snapshot import Snapshot
+from relcore.errors import require, unknown, whole
+from relcore.evaluation.checks import prepared
+from relcore.evaluation.evaluator import Evaluator
+from relcore.formula import Formula, bare, parse, variable_of
+from relcore.methods.analyze import run
+from relcore.methods.conditioning import weighted_sample
+from relcore.methods.results import Estimate
+from relcore.model.limit_state import SYSTEM
+from relcore.model.problem import Problem
+from relcore.studies.distribution import sobol
+from relcore.studies.distribution.tails import Tail, descend
+
+_SAMPLES = 65_536
+_FEWEST_SAMPLES = 16
+_BODY_NUMBERS = 8_000_000  # fewer samples serve where there are hundreds of variables
+_SOBOL_NUMBERS = 200_000_000
+_FEWEST_PAIRS = 128  # for Sobol indices
+_ROUGH_INDEX = 0.05  # a standard error
+_TAIL = 0.02  # the chance at which each tail starts
+_SEEN = 10  # points must lie beyond a value before its chance counts as known
+_TAIL_SAMPLES = 16_384  # for each analysis: its points must serve for one more decade
+_TAIL_CALLS = 100_000
+_THRIFTY_CALLS = 200_000  # with fewer calls to spare, an analysis draws only what it must
+
+
+class Body(NamedTuple):
+    """Ordinary points: the quantity at each where it is defined, and weights that add up to 1."""
+
+    values: Array
+    weights: Array
+    undefined: float  # the chance of the other points
+    halves: Array | None = None  # where it is defined throughout, the points as two independent samples of u
+
+    def moments(self) -> list[float]:
+        """The mean, the standard deviation and the skewness."""
+        if np.ptp(self.values) == 0:
+            return [float(self.values[0]), 0.0, math.nan]
+        mean = self.weights @ self.values
+        scale = np.ptp(self.values)
+        deviations = (self.values - mean) / scale
+        variance = self.weights @ deviations**2
+        return [float(mean), float(scale * variance**0.5), float(self.weights @ deviations**3 / variance**1.5)]
+
+    def distribution_function(self) -> tuple[Array, Array]:
+        """Rising values, each twice: with the chance of lying below it, and at or below it."""
+        values, places = np.unique(self.values, return_inverse=True)
+        chances = np.append(0, np.cumsum(np.bincount(places, self.weights)))
+        return np.repeat(values, 2), np.repeat(chances / chances[-1], 2)[1:-1]
+
+
+class Quantity:
+    """A limit state, a definition, a model's output or a variable. It is the only limit state of `snapshot`."""
+
+    def __init__(self, problem: Problem, name: str | None) -> None:
+        self.name = _chosen(problem, name)
+        self.is_margin = self.name in problem.limit_states
+        self.snapshot = _as_limit_state(problem, self.name)
+        self.unit = "" if self.is_margin else self.snapshot.units.get(variable_of(self.name), "")
+        self.warnings = self.snapshot.warnings
+        if not self.is_margin and _changes_in_time(self.snapshot, self.name):
+            require(
+                not problem.observations,
+                f"{self.name} changes within the period, and there are observations. Remove either.",
+            )
+            self.snapshot = self.snapshot.stated
+            self.warnings += (f"{self.name} is taken at one moment: at the period's end, with one pulse of each load.",)
+        require(
+            not self.snapshot.stepwise,
+            f"the least value of {self.name} within the period has no formula here, only a Pf: see service_life. "
+            "Remove the period to study one moment.",
+        )
+
+    def _at(self, model: Evaluator, x: Array) -> Array:
+        """The quantity at these points; −∞ where it is undefined."""
+        snapshot = self.snapshot.joined() if isinstance(self.snapshot, Unfolded) else self.snapshot
+        return self.snapshot.event().margin(prepared(model.of(snapshot), rescale=False)(x))
+
+    def body(self, model: Evaluator, samples: int | None, seed: int) -> Body:
+        joint = self.snapshot.joint
+        if samples is None:  # a part of the calls is kept for the Sobol indices and for the tails
+            affordable = min(_BODY_NUMBERS // self.snapshot.response.width, model.remaining // (joint.dimension + 4))
+            samples = int(np.clip(affordable, _FEWEST_SAMPLES, _SAMPLES))
+        power = int(math.log2(whole(samples, "samples", _FEWEST_SAMPLES)))
+        halves = None
+        if self.snapshot.conditional or not joint.dimension:
+            x, weights = weighted_sample(run, model, seed, 2**power)
+        else:
+            net = qmc.Sobol(2 * joint.dimension, rng=seed, bits=53).random_base2(power - 1)
+            halves = np.array(np.hsplit(special.ndtri(net), 2))
+            x = joint.to_x(halves.reshape(-1, joint.dimension))
+            weights = np.full(len(x), 1 / len(x))
+        values = self._at(model, x)
+        defined = np.isfinite(values)
+        require(defined.any(), f"{self.name} is undefined at every point. Check its formula.")
+        return Body(
+            values=values[defined],
+            weights=weights[defined] / weights[defined].sum(),
+            undefined=float(weights[~defined].sum()),
+            halves=halves if defined.all() else None,
+        )
+
+    def sobol_indices(self, model: Evaluator, body: Body) -> tuple[dict[str, sobol.Indices], list[str]]:
+        """By variable, with warnings. A vector counts as one variable."""
+        joint = self.snapshot.joint
+        if self.snapshot.conditional or joint.tied or joint.dependent:
+            return {}, ["There are no Sobol indices, since the variables are not independent. See rank instead."]
+        if body.halves is None or np.ptp(body.values) == 0:
+            return {}, []
+        groups: dict[str, list[int]] = {}
+        for column, element in enumerate(joint.names):
+            groups.setdefault(variable_of(element), []).append(column)
+        affordable = min(_SOBOL_NUMBERS // self.snapshot.response.width, 0.7 * model.remaining) / len(groups)
+        pairs = min(2 ** int(math.log2(max(affordable, 1))), body.halves.shape[1])
+        if pairs < _FEWEST_PAIRS:
+            return {}, ["There were too few points for Sobol indices. Raise max_calls and samples, or see rank."]
+        x = np.array([joint.to_x(half[:pairs]) for half in body.halves])
+        values = body.values.reshape(2, -1)[:, :pairs]
+        with np.errstate(invalid="ignore"):
+            found = sobol.by_group(lambda mixed: self._at(model, mixed), x, values, groups)
+        error = np.max([indices.error for indices in found.values()])
+        if not np.isfinite(error):
+            return {}, [f"There are no Sobol indices, since {self.name} is undefined in places. Bound its variables."]
+        rough = f"The Sobol indices are rough, to about ±{2 * error:.2f}. Raise samples."
+        return found, [rough] if error > _ROUGH_INDEX else []
+
+    def at_or_below(self, model: Evaluator, level: float, seed: int, side: int = 1) -> Estimate:
+        """The chance that side·quantity ≤ level."""
+        response = self.snapshot.response
+        margin, *observed = response.margins
+        assert isinstance(margin, Formula)
+        if level or side < 0:
+            margin = parse(f"{side}*({bare(margin.text)}) - ({float(level)!r})")
+        snapshot = dataclasses.replace(self.snapshot, response=response.rescaled([margin, *observed], response.scales))
+        settings = {"samples": _TAIL_SAMPLES} if model.remaining > _THRIFTY_CALLS else {}
+        return run(model.of(snapshot).limited(_TAIL_CALLS), "auto", seed, **settings)[snapshot.event().name]
+
+    def tail(self, model: Evaluator, body: Body, side: int, smallest: float, seed: int) -> Tail:
+        """The lower tail of side·quantity."""
+        values, chances = body._replace(values=side * body.values).distribution_function()
+        seen = min(_SEEN / effective_size(body.weights), 0.4)
+        if not self.snapshot.dimension:
+            return Tail(values[:1], chances[:1], 0.0, "")
+        if smallest >= _TAIL or body.undefined:
+            return Tail(values[:1], chances[:1], seen, "")
+        start = np.searchsorted(values, values[np.searchsorted(chances, max(_TAIL, seen))])
+
+        def analyse(level: float) -> Estimate:
+            estimate = self.at_or_below(model, level, seed, side)
+            points = estimate._points
+            if points and self.snapshot.conditional:  # their margins are mixed with those of the observations
+                margin = points.margin.copy()
+                margin[points.failed] = np.minimum(side * self._at(model, points.x[points.failed]) - level, 0)
+                return dataclasses.replace(estimate, _points=dataclasses.replace(points, margin=margin))
+            return estimate
+
+        found = descend(analyse, values[start], chances[start], smallest)
+        # Where the ladder gained nothing, the ordinary points serve as far as they go.
+        return found if found.reach < seen else Tail(values[:1], chances[:1], seen, found.obstacle)
+
+
+def _chosen(problem: Problem, name: str | None) -> str:
+    states = problem.limit_states
+    require(
+        name is not None or len(states) == 1, f"the problem has several limit states: name one of {', '.join(states)}."
+    )
+    name = next(iter(states)) if name is None else name
+    stated = problem._snapshot().stated
+    sizes = stated.response.sizes
+    known = [*states, *(other for other in sizes if not sizes[other]), *stated.variables]
+    if name not in known:
+        require(
+            name != SYSTEM,
+            f"a system has no margin of its own, free of its members' units. Name one of {', '.join(states)}.",
+        )
+        require(name not in [*sizes], f"{name} is a vector. Name an element, as {name}[0], or define a sum of them.")
+        raise unknown("quantity", name, known)
+    return name
+
+
+def _as_limit_state(problem: Problem, name: str) -> Snapshot:
+    for label, observation in problem.observations.items():
+        require(
+            observation.survived is None,
+            f"observations.{label}: a distribution cannot take survival into account. Remove that observation.",
+        )
+    model = problem.model
+    formula = problem.limit_states[name].formula if name in problem.limit_states else name
+    if not isinstance(formula, str):  # a function becomes the model, so that a level can be taken from it
+        require(model is None, f"{name} is a function beside the problem's model. Make it an output of the model.")
+        model = formula
+        formula = model.outputs[0]
+    alone = {"system": None, "design": None, "calibration": None}
+    snapshot = problem.replace(limit_states={"quantity": formula}, model=model, **alone)._snapshot()
+    (event,) = snapshot.events
+    return snapshot.only(dataclasses.replace(event, name=name, target_beta=problem.targets.get(name)))
+
+
+def _changes_in_time(snapshot: Snapshot, formula: str) -> bool:
+    if not isinstance(snapshot, Unfolded) or not snapshot.statement.timeline:
+        return False
+    return snapshot.statement.uses(formula, snapshot.statement.moving)

@@ -1,0 +1,1 @@
+"""Which distribution do these measurements follow?"""

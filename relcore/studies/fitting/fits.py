@@ -1,0 +1,367 @@
+"""From measurements to a variable: fit the families, rank them, and see how much β depends on the choice.
+
+Families are ranked by the Bayesian information criterion, BIC = k·ln n − 2·ln L. One that claims more about
+the tail than the data can show must lead by a margin: a short tail by a little, a hard bound by a lot.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from relcore import formatting as show
+from relcore.arrays import Array
+from relcore.errors import ProblemError, number, require, unknown
+from relcore.methods.analyze import analyze, snapshot_of
+from relcore.methods.results import Estimate
+from relcore.model.distributions import Distribution, family_of
+from relcore.model.problem import Problem
+from relcore.results.base import Exportable
+from relcore.studies.fitting import fitters
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Differences of BIC. The odds between two families are about exp(difference/2).
+_FORMULA_COV = 0.015  # where calls are cheap: it holds the second decimal of each β
+_SOME_EVIDENCE = 2
+_PLAUSIBLE = 6
+_CLEAR_EVIDENCE = 10
+_FEW = 100  # under this many measurements, the doubt about the parameters shows in β
+_FEW_ZEROS = 0.05  # a larger share is a mass at 0, unless the next value is as common
+_MOST_PEAKS = 3
+# Fields that say what a variable is for, and so outlast a change of its distribution.
+_KEPT = (
+    *("unit", "description", "fractile", "every", "maximum_over", "chance"),
+    *("size", "correlation_length", "spacing", "correlation_shape"),
+)
+
+
+class Candidate(NamedTuple):
+    """One family's fit. `distribution` takes its parameters as exact; `predictive` allows for the sample's size."""
+
+    label: str
+    distribution: Distribution
+    bic: float
+    ks: float  # the Kolmogorov–Smirnov distance
+    estimate: Estimate | None = None
+    predictive: Distribution | None = None
+    predictive_estimate: Estimate | None = None
+    characteristic: float = math.nan
+
+    def in_place_of(self, old: Distribution, predictive: bool = True) -> Distribution:
+        """This fit with `old`'s unit, size, timing and fractile or nominal value, ready for its problem."""
+        new = (predictive and self.predictive) or self.distribution
+        fields = {name: old.given[name] for name in _KEPT if name in old.given}
+        nominal = old.characteristic
+        if old.bias and isinstance(nominal, float) and 0 < new.mean * nominal < math.inf:
+            fields["bias"] = new.mean / nominal
+        return new.replace(**fields)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fits(Exportable):
+    """The `candidates`, best first, and the families that are `missing`, each with the reason.
+
+    Attributes
+    ----------
+    data
+        The measurements, sorted.
+    fractile
+        That of the characteristic values.
+    rounded
+        The value that stands for each zero in the data, if they were taken as rounded.
+    """
+
+    data: Array
+    candidates: tuple[Candidate, ...]
+    missing: Mapping[str, str]
+    fractile: float
+    rounded: float | None = None
+
+    @property
+    def best(self) -> Distribution:
+        """The best fit, with its parameters taken as exact."""
+        return self.candidates[0].distribution
+
+    @property
+    def predictive(self) -> Distribution:
+        """The best fit, widened for the size of the sample where its family allows: the one to put in a problem."""
+        return self.candidates[0].predictive or self.best
+
+    @property
+    def characteristic(self) -> float:
+        """The predictive variable's value at `fractile`."""
+        return self.candidates[0].characteristic
+
+    @property
+    def plausible(self) -> tuple[Candidate, ...]:
+        """The best, and those that the data cannot tell from it."""
+        return tuple(each for each in self.candidates if each.bic - self.candidates[0].bic <= _PLAUSIBLE)
+
+    @property
+    def notes(self) -> list[str]:
+        """What to bear in mind, in sentences."""
+        return [*self._on_the_choice(), *self._on_the_sample(), *self._on_the_missing()]
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "family": each.label,
+                "mean": each.distribution.mean,
+                "std": each.distribution.std,
+                "bic": each.bic,
+                "ks": each.ks,
+                "beta": _beta(each.estimate),
+                "beta_predictive": _beta(each.predictive_estimate),
+                "characteristic": each.characteristic,
+            }
+            for each in self.candidates
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = [
+            row | {"variable": each.distribution.to_dict(), "predictive": each.predictive and each.predictive.to_dict()}
+            for row, each in zip(self._rows(), self.candidates, strict=True)
+        ]
+        about = {"count": len(self.data), "fractile": self.fractile, "missing": self.missing, "notes": self.notes}
+        return show.strict(about | {"candidates": rows})
+
+    def to_frame(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(self._rows()).set_index("family")
+
+    def _heading(self) -> str:
+        return f"Fits to {len(self.data):,} measurements, best first"
+
+    def _table(self) -> tuple[list[str], list[list[str]]]:
+        header = ["Family", "Mean", "Std", f"{100 * self.fractile:g}% value", "ΔBIC", "KS distance"]
+        if any(each.estimate for each in self.candidates):
+            header += ["β as fitted", "β predictive"]
+        rows = [
+            [
+                row["family"],
+                *(show.short(row[column], 4) for column in ("mean", "std", "characteristic")),
+                show.index(row["bic"] - self.candidates[0].bic, 1),
+                f"{row['ks']:.3f}",
+                show.index(row["beta"]),
+                show.index(row["beta_predictive"]),
+            ]
+            for row in self._rows()
+        ]
+        return header, [row[: len(header)] for row in rows]
+
+    def _notes(self) -> list[str]:
+        return self.notes
+
+    def _on_the_choice(self) -> list[str]:
+        best = self.candidates[0]
+        notes = []
+        if len(self.plausible) > 1:
+            notes.append(f"The data cannot tell {', '.join(each.label for each in self.plausible)} apart.")
+        betas = [_beta(each.predictive_estimate or each.estimate) for each in self.plausible]
+        betas = [beta for beta in betas if not math.isnan(beta)]
+        if len(betas) > 1:
+            notes.append(f"Among them β runs from {show.index(min(betas))} to {show.index(max(betas))}.")
+        if passed_over := [each.label for each in self.candidates if each.bic < best.bic]:
+            notes.append(
+                f"The slightly better fit of {', '.join(passed_over)} is too little evidence for a bound or a short "
+                "tail. If you know the family, name it in families."
+            )
+        if best.label in fitters.BOUNDED:
+            notes.append(f"The {best.label} fit rules out values beyond its bounds. Use it only if they are real.")
+        if best.ks > 1.36 / math.sqrt(len(self.data)):
+            notes.append("Even the best family fits badly. Look at the probability plot before you use it.")
+        return [*notes, "Failure lies in the tail, beyond the data, where the families differ most."]
+
+    def _on_the_sample(self) -> list[str]:
+        if len(self.data) >= _FEW:
+            return []
+        if self.candidates[0].predictive is None:
+            return ["This fit takes its parameters as exact, which with so few measurements makes Pf too low."]
+        return [
+            f"{len(self.data)} measurements leave the parameters in doubt. Use the predictive variable, which allows "
+            f"for that, as the {100 * self.fractile:g}% value does."
+        ]
+
+    def _on_the_missing(self) -> list[str]:
+        notes = []
+        if self.rounded:
+            zeros = show.counted(int(np.sum(self.data == 0)), "zero")
+            notes.append(f"The data's {zeros} were taken as rounded, and fitted as {show.short(self.rounded, 3)}.")
+        for reason in dict.fromkeys(self.missing.values()):
+            labels = ", ".join(label for label, own in self.missing.items() if own == reason)
+            notes.append(f"Not fitted ({labels}): {reason}")
+        return notes
+
+
+def _beta(estimate: Estimate | None) -> float:
+    return math.nan if estimate is None else estimate.beta
+
+
+def fit(
+    data: ArrayLike,
+    problem: Problem | None = None,
+    name: str | None = None,
+    *,
+    families: Iterable[str] | str | None = None,
+    fractile: float | None = None,
+    limit_state: str | None = None,
+    **options: Any,
+) -> Fits:
+    """Fit each family to measurements, and mixtures of normals for several peaks.
+
+    Parameters
+    ----------
+    data
+        At least five measurements.
+    problem, name
+        With a problem and the name of one of its variables, also find β with each fit in that variable's place.
+    families
+        Fit only these, and rank them by BIC alone. Otherwise a family with a hard bound is best only on clear evidence.
+    fractile
+        Of the characteristic value. By default the variable's own, or else 0.05.
+    limit_state
+        By default the system, or else the only limit state.
+    **options
+        The options of `analyze`.
+
+    Returns
+    -------
+    Fits
+        With the `best` fit, its `predictive` variable and its `characteristic` value.
+
+    Examples
+    --------
+    >>> fits = fit([31.2, 35.8, 38.1, 33.4, 41.0], families="lognormal")
+    >>> round(fits.best.quantile(0.05), 1), round(fits.characteristic, 1)
+    (30.5, 27.8)
+    """
+    x = _sorted(data)
+    require((problem is None) == (name is None), "give both the problem and the variable's name, or neither.")
+    old = None
+    if problem is not None:
+        limit_state = snapshot_of(problem).event(limit_state).name
+        if name is None or name not in problem.variables:
+            raise unknown("variable", name, problem.variables)
+        old = problem.variables[name]
+    if fractile is None:
+        fractile = old.fractile if old is not None and isinstance(old.fractile, float) else 0.05
+    require(0 < number(fractile, "fractile") < 1, f"fractile must lie between 0 and 1, as 0.05 for 5%, not {fractile}.")
+
+    rounded = _rounded_zero(x)
+    fitted = np.where(x == 0, rounded, x) if rounded else x
+    candidates = []
+    missing = {}
+    for label, fitter in _fitters(len(x), families).items():
+        try:
+            candidates.append(_candidate(label, fitter, fitted, fractile))
+        except ProblemError as error:
+            missing[label] = str(error)
+    require(candidates, f"no family could be fitted: {' '.join(dict.fromkeys(missing.values()))}")
+    candidates.sort(key=lambda each: each.bic + (0 if families else _handicap(each.label, old)))
+    if problem is not None:
+        candidates = [_analysed(each, problem, str(name), str(limit_state), options) for each in candidates]
+    return Fits(data=x, candidates=tuple(candidates), missing=missing, fractile=fractile, rounded=rounded)
+
+
+def _sorted(data: ArrayLike) -> Array:
+    try:
+        x = np.sort(np.atleast_1d(np.asarray(data, float).squeeze()))
+    except (TypeError, ValueError):
+        raise ProblemError("the measurements must be a column of numbers.") from None
+    require(x.ndim == 1 and len(x) >= 5, "give one column of at least 5 measurements.")
+    require(np.all(np.abs(x) < 1e100), "the measurements hold a missing or an infinite value. Remove it.")
+    require(np.ptp(x) > 1e-12 * np.abs(x).max(), "the measurements are all the same: use a constant.")
+    return x
+
+
+def _rounded_zero(x: Array) -> float | None:
+    """Half the least positive value, if the zeros are few and the other values come down to meet them."""
+    if x[0] != 0:
+        return None
+    positive = x[x > 0]
+    zeros = len(x) - len(positive)
+    few = zeros <= max(_FEW_ZEROS * len(x), float(np.sum(x == positive[0])))
+    return float(positive[0] / 2) if few and positive[0] <= np.median(positive) / 2 else None
+
+
+def _handicap(label: str, old: Distribution | None) -> float:
+    """The family that the problem has already needs no evidence for its short tail."""
+    if label in fitters.BOUNDED:
+        return _CLEAR_EVIDENCE
+    if label not in fitters.EXTREME or (old and old.family == label):
+        return 0
+    return _PLAUSIBLE if label == "frechet" else _SOME_EVIDENCE  # its lower tail is all but a bound
+
+
+def _fitters(count: int, families: Iterable[str] | str | None) -> dict[str, Callable[[Array], Distribution]]:
+    known = [*fitters.FITTERS, "mixture"]
+    names = [families] if isinstance(families, str) else families or known
+    chosen = {}
+    for family in (family_of(name).family for name in names):
+        require(family in known, f"{family} cannot be fitted. Choose from {', '.join(known)}.")
+        if family != "mixture":
+            chosen[family] = fitters.FITTERS[family]
+            continue
+        max_peaks = min(count // fitters.VALUES_PER_PEAK, _MOST_PEAKS)
+        require(max_peaks > 1 or not families, f"a mixture needs at least {2 * fitters.VALUES_PER_PEAK} measurements.")
+        chosen |= {f"mixture of {peaks}": partial(fitters.mixture, peaks=peaks) for peaks in range(2, max_peaks + 1)}
+    return chosen
+
+
+def _candidate(label: str, fitter: Callable[[Array], Distribution], x: Array, fractile: float) -> Candidate:
+    count = len(x)
+    if label in fitters.POSITIVE:
+        require(x[0] >= 0, "they take positive values only, and the data hold negative ones.")
+        zeros = int(np.sum(x == 0))
+        require(
+            not zeros,
+            f"they take positive values only, and the data hold {show.counted(zeros, 'zero')} that rounding cannot "
+            "explain. Remove those that stand for a missing value. For a load that is often absent, fit the rest "
+            f"and give it chance = {1 - zeros / count:.3g}.",
+        )
+    try:
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            fitted = fitter(x)
+    except ProblemError:
+        raise
+    except (ValueError, RuntimeError, ArithmeticError):
+        raise ProblemError("the search for the parameters failed.") from None
+    parameters = 3 * len(fitted.given["components"]) - 1 if fitted.family == "mixture" else 2
+    bic = parameters * math.log(count) - 2 * float(fitted._law.logpdf(x).sum())
+    require(math.isfinite(bic), "some of the measurements are impossible under the fit.")
+    predictive = fitters.predictive(fitted, count)
+    return Candidate(
+        label=label,
+        distribution=fitted,
+        bic=bic,
+        ks=float(np.abs(fitted.cdf(x) - (np.arange(count) + 0.5) / count).max() + 0.5 / count),
+        predictive=predictive,
+        characteristic=(predictive or fitted).quantile(fractile),
+    )
+
+
+def _analysed(candidate: Candidate, problem: Problem, name: str, event: str, options: dict[str, Any]) -> Candidate:
+    if not (options.keys() & {"method", "samples", "target_cov"} or problem._snapshot().response.functions):
+        options = options | {"target_cov": _FORMULA_COV}
+
+    def estimate(predictive: bool) -> Estimate | None:
+        if predictive and candidate.predictive is None:
+            return None
+        try:
+            variable = candidate.in_place_of(problem.variables[name], predictive)
+            changed = problem.replace(variables={**problem.variables, name: variable})
+        except ProblemError:  # this variable cannot have the problem's correlations
+            return None
+        return analyze(changed, **options)[event]
+
+    return candidate._replace(estimate=estimate(False), predictive_estimate=estimate(True))

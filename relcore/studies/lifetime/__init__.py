@@ -1,0 +1,1 @@
+"""How does Pf build up over the years, and what have the observations changed?"""

@@ -1,0 +1,267 @@
+"""Turkstra's load cases beside the exact Pf of a period.
+
+Each load leads in turn, at its largest over the period. A slower load is then at one pulse, and a faster one at its
+largest over one pulse of the load before it. Each case is a moment that does occur, so the worst case is a lower
+bound on Pf, unless t is used or the period cuts a slow pulse short. All loads at their largest together is the safe
+but costly assumption.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from relcore import formatting as show
+from relcore.case.reduction import Unfolded
+from relcore.case.time.timeline import Timeline, pulses_in
+from relcore.errors import ProblemError, number, require
+from relcore.evaluation.evaluator import Evaluator, evaluating, split_options
+from relcore.methods.analyze import run, snapshot_of
+from relcore.methods.base import seed_of
+from relcore.methods.results import Estimate
+from relcore.model.laws import NormalLaw
+from relcore.model.problem import Problem
+from relcore.results.base import Exportable
+from relcore.results.frozen import FrozenDict
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COMPARING_COV = 0.02  # the cases often differ by a tenth
+_CASE_COV = 0.05  # enough to tell which case governs
+_FARTHEST_CASE = 0.5  # in β: a case further than this from the period's own β does not stand for it
+_MATCHING_ROUNDS = 2
+
+
+def convert_beta(beta: float, from_period: float, to_period: float) -> float:
+    """Convert a target β to another reference period, by Φ(βₙ) = Φ(β₁)ⁿ.
+
+    That takes the years as independent, which suits a target. It does not suit a result, since
+    strengths are drawn only once: for that, give the problem a `period`.
+
+    Parameters
+    ----------
+    beta
+        The reliability index for `from_period`.
+    from_period, to_period
+        In any one unit of time.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> round(convert_beta(4.7, 1, 50), 3)
+    3.826
+    """
+    beta = number(beta, "beta")
+    for name, period in {"from_period": from_period, "to_period": to_period}.items():
+        require(number(period, name) > 0, f"{name} must be positive, not {period:g}.")
+    # The largest of n standard normals stays below β with the probability Φ(β)ⁿ.
+    return float(NormalLaw().maximum_of(to_period / from_period).to_u(np.array([beta]))[0])
+
+
+def turkstra_pulses(timeline: Timeline, loads: list[str], leading: str) -> dict[str, float]:
+    """For each of `loads`, which run from the slowest to the fastest, the pulses of which it takes the largest."""
+    pulses = dict.fromkeys(loads, 1.0) | {leading: float(timeline.pulses(leading))}
+    for slower, faster in itertools.pairwise(loads[loads.index(leading) :]):
+        pulses[faster] = pulses_in(timeline.every[slower], timeline.every[faster])
+    return pulses
+
+
+class LoadCase(NamedTuple):
+    """`spans` has the time over which each load takes its largest value."""
+
+    name: str
+    spans: dict[str, float]
+    estimate: Estimate
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LoadCombination(Exportable):
+    """The `exact` estimate for the period, Turkstra's `cases`, and `all_at_maxima`."""
+
+    limit_state: str
+    period: float
+    exact: Estimate
+    cases: tuple[LoadCase, ...]
+    all_at_maxima: LoadCase
+    timed: bool
+    cut_short: tuple[str, ...]  # the slower loads whose last pulse does not end with the period
+    calls: int
+    seed: int
+
+    @property
+    def governing(self) -> LoadCase:
+        """The worst of Turkstra's cases."""
+        return max(self.cases, key=lambda case: -math.inf if math.isnan(case.estimate.pf) else -case.estimate.beta)
+
+    @property
+    def rows(self) -> tuple[LoadCase, ...]:
+        return LoadCase("Exact", FrozenDict(), self.exact), *self.cases, self.all_at_maxima
+
+    def _records(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "case": case.name,
+                "pf": case.estimate.pf,
+                "beta": case.estimate.beta,
+                "cov": case.estimate.cov,
+                "ratio_to_exact": case.estimate.pf / self.exact.pf if self.exact.pf else math.nan,
+                "status": case.estimate.status,
+                "maxima": ", ".join(f"{name} over {span:g}" for name, span in case.spans.items()),
+            }
+            for case in self.rows
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        about = {name: getattr(self, name) for name in ("limit_state", "period", "calls", "seed")}
+        return about | {"cases": show.strict(self._records())}
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for the exact figure and one for each case."""
+        import pandas as pd
+
+        return pd.DataFrame(self._records()).set_index("case")
+
+    def _heading(self) -> str:
+        return f"Load cases of {self.limit_state} over {self.period:g}, {show.counted(self.calls, 'model call')}"
+
+    def _table(self) -> tuple[list[str], list[list[str]]]:
+        rows = [
+            [
+                row["case"],
+                row["maxima"],
+                show.probability(row["pf"], row["cov"]),
+                show.index(row["beta"]),
+                show.index(row["ratio_to_exact"]),
+                row["status"],
+            ]
+            for row in self._records()
+        ]
+        return ["Case", "Largest values", "Pf", "β", "Pf ÷ exact", "Status"], rows
+
+    def _notes(self) -> list[str]:
+        rule = f"Turkstra's rule takes the worst case ({self.governing.name})"
+        if self.timed:
+            note = f"The cases take t = {self.period:g} throughout, so the worst of them bounds nothing."
+        elif self.cut_short:
+            note = f"{rule}. It counts the last pulse of {', '.join(self.cut_short)} in full, and so bounds nothing."
+        else:
+            note = f"{rule}, which is a lower bound on Pf."
+        warnings = {warning: case.name for case in reversed(self.rows) for warning in case.estimate.warnings}
+        return [note, *(f"Warning ({name}): {text}" for text, name in warnings.items())]
+
+
+def combine_loads(
+    problem: Problem, limit_state: str | None = None, *, method: str = "auto", seed: int | None = 0, **options: Any
+) -> LoadCombination:
+    """Set Turkstra's load cases beside the exact Pf of the period.
+
+    Parameters
+    ----------
+    problem
+        It needs a `period`, and loads with `every`.
+    limit_state
+        By default the system, or the only one.
+    method, seed, **options
+        As for `analyze`, but that `target_cov` is 0.02 unless given.
+
+    Returns
+    -------
+    LoadCombination
+
+    Examples
+    --------
+    >>> import relcore as rc
+    >>> variables = {
+    ...     "R": rc.Lognormal(mean=220, cov=0.12),
+    ...     "S": rc.Gamma(mean=30, std=15, every=5),
+    ...     "W": rc.Gumbel(mean=50, std=12.5, every=1),
+    ... }
+    >>> combination = rc.combine_loads(rc.Problem(variables, {"g": "R - S - W"}, period=50))
+    >>> combination.governing.spans
+    {'S': 50.0, 'W': 5.0}
+    """
+    snapshot = snapshot_of(problem)
+    seed = seed_of(seed)
+    run_options, settings = split_options(options)
+    if method == "auto" and not settings.get("samples"):
+        settings.setdefault("target_cov", _COMPARING_COV)
+    if not (isinstance(snapshot, Unfolded) and snapshot.statement.timeline and snapshot.statement.loads):
+        raise ProblemError("no load is drawn anew within a period. Give the problem a period, and a load its every.")
+    event = snapshot.event(limit_state)
+    timeline = snapshot.statement.timeline
+    loads = snapshot.statement.loads
+    snapshot = snapshot.only(event)
+    with evaluating(snapshot, run_options) as model:
+
+        def case(name: str, pulses: dict[str, float]) -> LoadCase:
+            at_maxima = snapshot.at_maxima(pulses, timeline.period)
+            estimate = run(model.of(at_maxima), method, seed, **settings)[event.name]
+            return LoadCase(name, _spans(timeline, pulses), estimate)
+
+        cases = tuple(case(f"{load} leads", turkstra_pulses(timeline, loads, load)) for load in loads)
+        return LoadCombination(
+            limit_state=event.name,
+            period=timeline.period,
+            cases=cases,
+            all_at_maxima=case("All at their largest", {load: timeline.pulses(load) for load in loads}),
+            exact=run(model, method, seed, **settings)[event.name],
+            timed=snapshot.statement.timed,
+            cut_short=tuple(load for load in loads if timeline.cuts_short(load)),
+            calls=model.calls,
+            seed=seed,
+        )
+
+
+def _spans(timeline: Timeline, pulses: dict[str, float]) -> dict[str, float]:
+    return FrozenDict({name: min(count * timeline.every[name], timeline.period) for name, count in pulses.items()})
+
+
+def on_leading_case(model: Evaluator, seed: int) -> Evaluator:
+    """For studies that need one variable for each load: the evaluator of the case that stands for the period.
+
+    That is the worst of Turkstra's cases, at the worse end of the period. With t, the leading load's span is then
+    shortened until the case has the period's β. A warning in its snapshot says so. Other snapshots stay as they are.
+    """
+    snapshot = model.snapshot
+    if not (isinstance(snapshot, Unfolded) and snapshot.plan and snapshot.stepwise):
+        return model
+    timeline = snapshot.plan.timeline
+    loads = snapshot.statement.loads
+
+    def beta_of(case: Unfolded) -> float:
+        (estimate,) = run(model.of(case), "auto", seed, target_cov=_CASE_COV).values()
+        return estimate.beta
+
+    times = [timeline.period, float(timeline.ends[0])] if snapshot.statement.timed else [timeline.period]
+    cases = [(load, turkstra_pulses(timeline, loads, load)) for load in loads] or [("", {})]
+    tried = [(beta_of(snapshot.at_maxima(pulses, t)), t, leading, pulses) for t in times for leading, pulses in cases]
+    beta, time, leading, pulses = min(tried, key=lambda trial: trial[0])
+    exact = beta_of(snapshot)
+    if leading and snapshot.statement.timed and beta < exact:
+        alone = beta_of(snapshot.at_maxima(pulses | {leading: 1}, time))
+        for _ in range(_MATCHING_ROUNDS if beta < alone < math.inf else 0):  # β is nearly linear in log(pulses)
+            share = max((alone - exact) / max(alone - beta, 1e-3), 0)
+            pulses = pulses | {leading: min(round(pulses[leading] ** share, 1), timeline.pulses(leading))}
+            beta = beta_of(snapshot.at_maxima(pulses, time))
+    require(
+        beta == exact or abs(beta - exact) <= _FARTHEST_CASE,
+        f"period: this study needs one load case to stand for the period, and the worst has β = {show.index(beta)} "
+        f"against {show.index(exact)}. Use sweep_all, or remove the period to study a single moment.",
+    )
+    parts = [f"{name} at its largest over {span:g}" for name, span in _spans(timeline, pulses).items()]
+    parts += [f"t = {time:g}"] if snapshot.statement.timed else []
+    warning = (
+        f"These figures are for one load case ({', '.join(parts)}), whose β is {show.index(beta)} by simulation. "
+        f"The period's own β is {show.index(exact)}. Use analyze for the verdict."
+    )
+    case = snapshot.at_maxima(pulses, time)
+    return model.of(dataclasses.replace(case, warnings=(*case.warnings, warning)))

@@ -1,0 +1,191 @@
+"""What the observations have changed: Pf before and after, and the variables' means and scatters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from relcore import formatting as show
+from relcore.case.reduction import Unfolded
+from relcore.errors import ProblemError
+from relcore.evaluation.evaluator import Evaluator, evaluating, split_options, within_budget
+from relcore.formula import parse, variable_of
+from relcore.methods.analyze import run, snapshot_of
+from relcore.methods.base import seed_of
+from relcore.methods.conditioning import chance_of_observations, sample_size, weighted_sample
+from relcore.methods.results import Estimate, frame_of, table_of
+from relcore.model.dependent import Dependent
+from relcore.model.problem import Problem
+from relcore.results.base import Exportable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_VARIABLES_SHOWN = 12
+_CHANCE_COV = 0.002
+
+
+class Moved(NamedTuple):
+    """A variable's mean and standard deviation, before and after the observations."""
+
+    mean_before: float
+    std_before: float
+    mean: float
+    std: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Updating(Exportable):
+    """The estimate `before` any observation, given `each` one alone, and `after` all of them.
+
+    Attributes
+    ----------
+    variables
+        For each variable that the observations bear on, its `mean` and `std` after and before them.
+    chances
+        For each inequality and each survival, the probability that it had of being seen.
+    """
+
+    limit_state: str
+    before: Estimate
+    each: dict[str, Estimate]
+    after: Estimate
+    variables: dict[str, Moved]
+    chances: dict[str, float]
+    calls: int
+    seed: int
+
+    @property
+    def rows(self) -> dict[str, Estimate]:
+        alone = {f"Given {name} alone": estimate for name, estimate in self.each.items() if len(self.each) > 1}
+        return {"Before": self.before, **alone, "After": self.after}
+
+    def to_dict(self) -> dict[str, Any]:
+        about = {name: getattr(self, name) for name in ("limit_state", "chances", "calls", "seed")}
+        about["variables"] = {name: moved._asdict() for name, moved in self.variables.items()}
+        each = {name: estimate.to_dict() for name, estimate in self.each.items()}
+        return dict(show.strict(about), before=self.before.to_dict(), each=each, after=self.after.to_dict())
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each state of knowledge."""
+        return frame_of(self.rows).rename_axis("knowledge")
+
+    def _heading(self) -> str:
+        return f"Updating of {self.limit_state}, seed {self.seed}, {show.counted(self.calls, 'model call')}"
+
+    def _table(self) -> tuple[list[str], list[list[str]]]:
+        header, rows = table_of(self.rows.values())
+        return ["Knowledge", *header[1:]], [[name, *row[1:]] for name, row in zip(self.rows, rows, strict=True)]
+
+    def _notes(self) -> list[str]:
+        notes = [
+            f"{name}: mean {show.short(moved.mean_before, 4)} → {show.short(moved.mean, 4)}, "
+            f"std {show.short(moved.std_before, 3)} → {show.short(moved.std, 3)}."
+            for name, moved in list(self.variables.items())[:_VARIABLES_SHOWN]
+        ]
+        notes += [f"{name} had a probability of {show.probability(p, 0.01)}." for name, p in self.chances.items()]
+        return notes + [f"Warning: {text}" for text in dict.fromkeys((*self.after.warnings, *self.before.warnings))]
+
+
+def updating(
+    problem: Problem, limit_state: str | None = None, *, method: str = "auto", seed: int | None = 0, **options: Any
+) -> Updating:
+    """Show what the problem's observations have changed.
+
+    Parameters
+    ----------
+    problem
+        It needs `observations`.
+    limit_state
+        By default the system, or the only one.
+    method, seed, **options
+        As for `analyze`.
+
+    Returns
+    -------
+    Updating
+
+    Examples
+    --------
+    >>> import relcore as rc
+    >>> problem = rc.Problem(
+    ...     variables={"R": rc.Lognormal(mean=200, cov=0.2), "S": rc.Gumbel(mean=110, std=12)},
+    ...     limit_states={"g": "R - S"},
+    ...     observations={"core": rc.Observation("R", measured=170, std=15)},
+    ... )
+    >>> round(rc.updating(problem).variables["R"].mean, 1)
+    173.2
+    """
+    snapshot = snapshot_of(problem)
+    seed = seed_of(seed)
+    run_options, settings = split_options(options)
+    if not (isinstance(snapshot, Unfolded) and problem.observations):
+        raise ProblemError('observations: the problem has none. Add one, such as proof = "R - G > 90".')
+    event = snapshot.event(limit_state)
+    names = list(problem.observations)
+    snapshot = snapshot.only(event)
+    with evaluating(snapshot, run_options) as model, within_budget("the updating was complete"):
+
+        def knowing(known: list[str]) -> Estimate:
+            return run(model.of(snapshot.knowing(known)), method, seed, **settings)[event.name]
+
+        after = knowing(names)
+        return Updating(
+            limit_state=event.name,
+            after=after,
+            before=knowing([]),
+            each={name: knowing([name]) if len(names) > 1 else after for name in names},
+            variables=_moved(model, snapshot, seed),
+            chances=_chances(model, snapshot, seed),
+            calls=model.calls,
+            seed=seed,
+        )
+
+
+def _touched(snapshot: Unfolded) -> list[str]:
+    """The variables that the observations name, their parents, and all that are tied to those or depend on them."""
+    statement = snapshot.statement
+    laws = snapshot.drawn
+    observations = statement.observations.values()
+    if any(seen.kind == "survival" for seen in observations):
+        return [name for name in snapshot.joint.names if name in snapshot.stated.variables]
+    named = set().union(*(parse(seen.formula).names for seen in observations))
+    seen = [name for name in laws if statement.resting_on([variable_of(name)]) & named]
+    touched = set(laws.behind(seen))
+    if any(map(snapshot.correlation.ties, touched)):
+        touched.update(filter(snapshot.correlation.ties, snapshot.joint.names))
+    return [name for name in laws.behind(laws) if touched.intersection(laws.behind([name]))]
+
+
+def _moments(model: Evaluator, names: list[str], sampled: list[str], seed: int) -> dict[str, tuple[float, float]]:
+    snapshot = model.snapshot
+    assert isinstance(snapshot, Unfolded)
+    moments = {name: snapshot.drawn[name].moments for name in names}
+    if sampled := [name for name in sampled if name in snapshot.joint.names]:
+        x, weights = weighted_sample(run, model, seed, sample_size(model))
+        for name in sampled:
+            values = x[:, snapshot.joint.names.index(name)]
+            mean = float(np.nansum(weights * values))
+            moments[name] = mean, float(np.sqrt(np.nansum(weights * np.square(values - mean))))
+    return moments
+
+
+def _moved(model: Evaluator, snapshot: Unfolded, seed: int) -> dict[str, Moved]:
+    """From the laws where the observations are all in them. Else from samples both times, which are then alike."""
+    names = [name for name in _touched(snapshot) if name in snapshot.stated.variables]
+    sampled = [name for name in names if snapshot.conditional or isinstance(snapshot.drawn[name], Dependent)]
+    before = _moments(model.of(snapshot.knowing([])), names, sampled, seed)
+    after = _moments(model.of(snapshot), names, sampled, seed)
+    return {name: Moved(*before[name], *after[name]) for name in names}
+
+
+def _chances(model: Evaluator, snapshot: Unfolded, seed: int) -> dict[str, float]:
+    """Where one rests on the user's model it is left out, since it would take an analysis of its own."""
+    chances = {}
+    for name, seen in snapshot.statement.observations.items():
+        alone = snapshot.knowing([name]).restated(absorbing=False)
+        if seen.kind != "measurement" and not alone.evidence().response.functions:
+            chances[name] = chance_of_observations(run, model.of(alone), seed, _CHANCE_COV).pf
+    return chances

@@ -1,0 +1,161 @@
+"""What treating several variables as constants, all at once, does to β."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from relcore import formatting as show
+from relcore.errors import number, require, unknown
+from relcore.evaluation.evaluator import evaluating, within_budget
+from relcore.formula import elements
+from relcore.methods.analyze import snapshot_of
+from relcore.methods.base import seed_of
+from relcore.model.problem import Problem
+from relcore.results.base import Exportable
+from relcore.studies.lifetime.combination import on_leading_case
+from relcore.studies.ranking.factors import Factors, dropped_correlations
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TARGET_COV = 0.01  # of each simulation: the two βs then differ by chance far less than any tolerance
+_FIGURES = ("beta", "beta_fixed", "source", "error", "predicted", "sigma_factor", "tolerance", "within")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class OmissionStudy(Exportable):
+    """β before and after the variables in `names` are fixed at their means.
+
+    Attributes
+    ----------
+    beta, beta_fixed, source
+        Both come from the same `source`, "form" or "simulation". `beta_fixed` is infinite if nothing can then fail.
+    error
+        The relative change in β.
+    predicted, sigma_factor
+        That change as FORM's α predicts it, and as the sum of the σ-based factors does.
+    """
+
+    limit_state: str
+    names: tuple[str, ...]
+    beta: float
+    beta_fixed: float
+    source: str
+    error: float
+    predicted: float
+    sigma_factor: float
+    tolerance: float
+    warnings: tuple[str, ...]
+    seed: int
+    calls: int
+
+    @property
+    def within(self) -> bool:
+        """Whether the change in β is known to be within the tolerance."""
+        return abs(self.error) <= self.tolerance
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("limit_state", "names", *_FIGURES, "warnings", "seed", "calls")
+        return dict(show.strict({name: getattr(self, name) for name in names}))
+
+    def to_frame(self) -> pd.DataFrame:
+        import pandas as pd
+
+        row = {name: getattr(self, name) for name in _FIGURES}
+        return pd.DataFrame([row], pd.Index([", ".join(self.names)], name="fixed"))
+
+    def _heading(self) -> str:
+        source = "FORM" if self.source == "form" else self.source
+        return f"{self.limit_state} with {', '.join(self.names) or 'nothing'} fixed, by {source}"
+
+    def _table(self) -> tuple[list[str], list[list[str]]]:
+        cells = {
+            "β before": show.index(self.beta, 3),
+            "β after": show.index(self.beta_fixed, 3),
+            "Change": show.percent(self.error),
+            "Predicted from α": show.percent(self.predicted),
+            "Sum of σ-based factors": show.percent(self.sigma_factor),
+            f"Within {100 * self.tolerance:g}%": show.MISSING
+            if math.isnan(self.error)
+            else "yes"
+            if self.within
+            else "no",
+        }
+        return list(cells), [list(cells.values())]
+
+    def _notes(self) -> list[str]:
+        return list(self.warnings)
+
+
+def omit(
+    problem: Problem,
+    names: Sequence[str],
+    limit_state: str | None = None,
+    *,
+    tolerance: float = 0.05,
+    simulate: bool = False,
+    seed: int | None = 0,
+    **options: Any,
+) -> OmissionStudy:
+    """Fix several variables at their means, all at once, and find the error that this makes in β.
+
+    Parameters
+    ----------
+    problem
+    names
+        Variables, or elements of a vector such as "x[0]".
+    limit_state
+        By default the system, or the only limit state.
+    tolerance
+        The relative change in β that is allowed.
+    simulate
+        Find both βs by simulation. Otherwise FORM gives both, where it converges for both.
+    seed
+    **options
+        Those of `analyze` that hold for any method.
+
+    Returns
+    -------
+    OmissionStudy
+
+    Examples
+    --------
+    >>> import relcore as rc
+    >>> study = rc.omit(rc.load("six-factor"), ["x3", "x4", "x5", "x6"])
+    >>> round(study.beta, 3), round(study.beta_fixed, 3), study.within
+    (2.954, 3.016, True)
+    """
+    snapshot = snapshot_of(problem)
+    event = snapshot.event(limit_state)
+    seed = seed_of(seed)
+    names = (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
+    require(0 < number(tolerance, "tolerance") < 1, "tolerance is a fraction of β, such as 0.05.")
+    require(snapshot.dimension, "no variable of the limit states has any scatter, so there is nothing to fix.")
+    groups = {element: [element] for element in snapshot.stated.variables}
+    groups |= {name: elements(name, variable.size) for name, variable in problem.variables.items()}
+    for name in names:
+        if name not in groups:
+            raise unknown("variable", name, problem.variables)
+    fixed = list(dict.fromkeys(element for name in names for element in groups[name]))
+    with evaluating(snapshot.only(event), options) as model, within_budget("both βs were found"):
+        case = on_leading_case(model, seed)
+        factors = Factors(case, case.snapshot.events[0], seed, cov=_TARGET_COV)
+        omission = factors.omission(fixed, simulate)
+        sigma_factors = factors.snapshot.by_variable(factors.sigma_factor, 0.0)
+        return OmissionStudy(
+            limit_state=event.name,
+            names=names,
+            beta=omission.before,
+            beta_fixed=omission.after,
+            source=omission.source,
+            error=omission.error,
+            predicted=factors.predicted(fixed),
+            sigma_factor=sum(sigma_factors[element] for element in fixed),
+            tolerance=tolerance,
+            warnings=(*dropped_correlations(snapshot, fixed), *case.snapshot.warnings),
+            seed=seed,
+            calls=model.calls,
+        )

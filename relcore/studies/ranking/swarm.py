@@ -1,0 +1,260 @@
+"""The most probable failure point by particle swarm, and the density factors that follow from it.
+
+The point x* maximises the joint density over the failure region, in the variables' own space. That needs no
+transformation and no gradient. For non-normal variables it is not FORM's design point.
+
+References
+----------
+.. [1] Rashki, Miri and Azhdary Moghaddam, on ranking the importance of random variables for the failure probability of
+   structures. In Persian.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from relcore import formatting as show
+from relcore.arrays import Array
+from relcore.case.events import Event
+from relcore.case.snapshot import Snapshot
+from relcore.errors import require, whole
+from relcore.evaluation.checks import prepared
+from relcore.evaluation.evaluator import Evaluator, OutOfCalls, evaluating, within_budget
+from relcore.formula import variable_of
+from relcore.methods.analyze import snapshot_of
+from relcore.methods.base import seed_of
+from relcore.methods.results import NO_FAILURES, NOT_CONVERGED, OK
+from relcore.model.dependence import Joint
+from relcore.model.laws import UniformLaw
+from relcore.model.problem import Problem
+from relcore.results.base import Tabular
+from relcore.studies.lifetime.combination import on_leading_case
+from relcore.studies.ranking.landscape import Landscape
+
+INERTIA = 0.75
+OWN_PULL = 1.5
+SWARM_PULL = 1.2
+
+
+def next_velocity(velocity: Array, x: Array, own_best: Array, swarm_best: Array, r1: Array, r2: Array) -> Array:
+    """v ← w·v + c₁·r₁·(own best − x) + c₂·r₂·(swarm's best − x), with each r uniform on [0, 1]."""
+    return INERTIA * velocity + OWN_PULL * r1 * (own_best - x) + SWARM_PULL * r2 * (swarm_best - x)
+
+
+def density_factors(log_density: Array, log_peak: Array) -> Array:
+    """ᾱ = ζ/‖ζ‖, with ζᵢ = 1 − fᵢ(x*ᵢ)/fᵢ(modeᵢ). Where a density has no finite peak, ζ is 1."""
+    with np.errstate(invalid="ignore"):
+        zeta = np.where(log_peak == np.inf, 1.0, np.maximum(-np.expm1(log_density - log_peak), 0.0))
+    return zeta / (np.linalg.norm(zeta) or 1)
+
+
+MODE_FAILS = "mode_fails"
+_WIDTHS = (2, 3, 4, 6, 9)  # of the first cloud of particles, in standard normal space: tried until enough fail
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ProbablePoint(Tabular):
+    """The failed point `x` of highest joint density, and the density factors that follow from it.
+
+    Attributes
+    ----------
+    status
+        "ok", "no_failures", "mode_fails" or "not_converged".
+    trail
+        The particles at each iteration, with shape (iterations, particles, variables in `columns`).
+    """
+
+    x: dict[str, float]
+    density_factor: dict[str, float]
+    log_density: float
+    status: str
+    warnings: tuple[str, ...]
+    calls: int
+    columns: tuple[str, ...] = ()
+    trail: Array = field(default_factory=lambda: np.empty((0, 0, 0)))
+    _snapshot: Snapshot
+
+    def _heading(self) -> str:
+        return f"Most probable failure point ({self.status}, {show.counted(self.calls, 'model call')})"
+
+    def _table(self) -> tuple[list[str], list[list[str]]]:
+        rows = [[name, show.short(x), show.index(self.density_factor[name], 3)] for name, x in self.x.items()]
+        return ["Variable", "Value", "Density factor"], rows
+
+    def _notes(self) -> list[str]:
+        return list(self.warnings)
+
+
+def most_probable_point(
+    problem: Problem,
+    limit_state: str | None = None,
+    *,
+    particles: int = 80,
+    iterations: int = 80,
+    seed: int | None = 0,
+    **options: Any,
+) -> ProbablePoint:
+    """Find the failed point of highest joint density. It needs no gradient, so it serves steps and systems.
+
+    Parameters
+    ----------
+    problem
+        The problem to study.
+    limit_state
+        By default the system, or else the only limit state.
+    particles, iterations
+        The size of the swarm, and the number of its moves.
+    seed
+        The same seed gives the same result.
+    **options
+        The options of `analyze` that hold for any method, such as `max_calls`.
+
+    Returns
+    -------
+    ProbablePoint
+        The point `x` and each variable's `density_factor`. For non-normal variables it is not FORM's design point.
+
+    Examples
+    --------
+    >>> import relcore as rc
+    >>> round(rc.most_probable_point(rc.load("plastic-moment")).x["x1"], 1)
+    28.6
+    """
+    snapshot = snapshot_of(problem)
+    event = snapshot.event(limit_state)
+    particles = whole(particles, "particles", 2)
+    iterations = whole(iterations, "iterations", 1)
+    require(snapshot.dimension, "no variable of the limit states has any scatter.")
+    seed = seed_of(seed)
+    with evaluating(snapshot.only(event), options) as model, within_budget("the swarm had started"):
+        case = on_leading_case(model, seed)
+        obstacle = no_density(case.snapshot)
+        require(not obstacle, f"there is no most probable point: {obstacle}. Use rank, which does without it.")
+        found = locate(prepared(case), case.snapshot.events[0], np.random.default_rng(seed), particles, iterations)
+        return dataclasses.replace(found, calls=model.calls, warnings=(*found.warnings, *case.snapshot.warnings))
+
+
+def no_density(snapshot: Snapshot) -> str | None:
+    """Why the variables have no density of their own to maximise, if they have none."""
+    joint = snapshot.joint
+    if snapshot.conditional:
+        return "the observations tie several variables together"
+    if joint.discrete:
+        return f"{joint.names[joint.discrete[0]]} has a mass at single values, and so no density"
+    if joint.dependent:
+        return f"the density of {joint.names[joint.dependent[0]]} depends on other variables"
+    return "fully correlated variables have no joint density" if joint.singular else None
+
+
+def not_located(snapshot: Snapshot, *warnings: str) -> ProbablePoint:
+    """What stands in a ranking for which no swarm has flown."""
+    unknown = dict.fromkeys(snapshot.variables, math.nan)
+    return ProbablePoint(
+        x=unknown,
+        density_factor=unknown,
+        log_density=math.nan,
+        status=NOT_CONVERGED,
+        warnings=warnings,
+        calls=0,
+        columns=snapshot.joint.names,
+        _snapshot=snapshot,
+    )
+
+
+def locate(
+    model: Evaluator,
+    event: Event,
+    rng: np.random.Generator,
+    particles: int = 80,
+    iterations: int = 80,
+    starts: Sequence[Array] = (),
+) -> ProbablePoint:
+    """`most_probable_point` on an evaluator that is already open. `starts` are points near failure to climb from."""
+    snapshot = model.snapshot.only(event)
+    spent = model.calls
+    land = Landscape(model, event)
+    status = OK
+    warnings = []
+    trail = np.empty((0, 0, 0))
+    try:
+        if land.margins(land.mode[None])[0] > 0:
+            trail = _fly(land, rng, particles, iterations)
+            land.polish(rng, starts)
+    except OutOfCalls:
+        status = NOT_CONVERGED
+        warnings.append("The calls ran out before the swarm had settled. Raise max_calls.")
+    x = factors = dict.fromkeys(snapshot.variables, math.nan)
+    if land.best is None:
+        if status == OK:
+            status = NO_FAILURES
+            warnings.append("The swarm found no failure. Analyse the problem to see whether failure is possible.")
+    elif land.height >= land.heights(land.mode[None])[0] - 1e-9:
+        status = MODE_FAILS
+        x = snapshot.by_variable(land.best)
+        warnings.append("The mode itself fails, so there are no density factors. Check the sign of g.")
+    else:
+        pairs = zip(land.joint.laws, land.best, strict=True)
+        log_density, log_peak = np.array([law.logpdf(np.array([value, law.mode])) for law, value in pairs]).T
+        x = snapshot.by_variable(land.best)
+        factors = snapshot.by_variable(density_factors(log_density, log_peak), 0.0)
+        warnings += _blind_spots(land.joint, log_peak)
+    return ProbablePoint(
+        x=x,
+        density_factor=factors,
+        log_density=math.nan if land.best is None else land.height,
+        status=status,
+        warnings=tuple(warnings),
+        calls=model.calls - spent,
+        columns=land.joint.names,
+        trail=trail,
+        _snapshot=snapshot,
+    )
+
+
+def _fly(land: Landscape, rng: np.random.Generator, particles: int, iterations: int) -> Array:
+    """The swarm's trail. A failed point beats a safe one; of two failed the denser wins, of two safe the lower g."""
+
+    def merit(x: Array) -> tuple[Array, Array]:
+        margins = land.margins(x)
+        return margins <= 0, np.where(margins <= 0, land.heights(x), -margins)
+
+    for width in _WIDTHS:
+        x = land.inside(land.joint.to_x(width * rng.standard_normal((4 * particles, land.joint.dimension))))
+        failed, score = merit(x)
+        if failed.sum() >= particles / 4:
+            break
+    chosen = np.lexsort((-score, ~failed))[:particles]
+    x = x[chosen]
+    failed = failed[chosen]
+    score = score[chosen]
+    own_best = x.copy()
+    velocity = np.zeros(x.shape)
+    trail = np.empty((iterations + 1, *x.shape))
+    trail[0] = x
+    for iteration in range(1, iterations + 1):
+        swarm_best = own_best[np.lexsort((-score, ~failed))[0]]
+        moved = land.inside(x + next_velocity(velocity, x, own_best, swarm_best, *rng.random((2, *x.shape))))
+        velocity = moved - x
+        x = trail[iteration] = moved
+        now_failed, now_score = merit(x)
+        better = (now_failed & ~failed) | ((now_failed == failed) & (now_score > score))
+        own_best[better] = x[better]
+        failed[better] = now_failed[better]
+        score[better] = now_score[better]
+    return trail
+
+
+def _blind_spots(joint: Joint, log_peak: Array) -> Iterator[str]:
+    """Where the density factor says nothing of a variable's effect."""
+    names = [variable_of(name) for name in joint.names]
+    for name, (law, peak) in dict(zip(names, zip(joint.laws, log_peak, strict=True), strict=True)).items():
+        if peak == math.inf:
+            yield f"The density of {name} is unbounded at its mode, so its ζ is 1 whatever its effect. Rank it by α."
+        elif isinstance(law, UniformLaw):
+            yield f"{name} is uniform, so its density factor is 0 whatever its effect. Rank it by α."

@@ -1,0 +1,212 @@
+"""What-ifs that cost no model call: the stored points keep their g, and only their weights change.
+
+    Pf′ = Σ I·w·f′(x)/f(x)
+
+where w is a point's stored weight, f the old joint density and f′ the new one.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from relcore.arrays import Array, beta_of, effective_size, log_sum, normalised, pf_of
+from relcore.case.events import Event
+from relcore.case.snapshot import Snapshot
+from relcore.errors import at, quote, require, unknown
+from relcore.formatting import probability
+from relcore.formula import elements
+from relcore.methods import kriging, precision, wsm
+from relcore.methods.analyze import snapshot_of
+from relcore.methods.results import OK, Estimate, History, Points, Result
+from relcore.model.dependence import Joint
+from relcore.model.distributions import as_distribution
+from relcore.model.laws import Law
+from relcore.model.problem import Problem
+
+
+def reweighted_estimate(log_weights: Array, log_ratios: Array, count: int) -> tuple[float, float, float]:
+    """log Pf′, its coefficient of variation and the effective number of failures, from the failed of `count` points."""
+    log_terms = log_weights + log_ratios
+    effective = effective_size(np.exp(log_terms - log_terms.max(initial=-1e300)))
+    if effective == 0:
+        return -math.inf, math.inf, 0.0
+    return min(float(log_sum(log_terms)), 0.0), math.sqrt(max(1 / effective - 1 / count, 0)), effective
+
+
+def uncovered(old: Joint, new: Joint, reach: float = math.inf) -> float:
+    """The probability that the new distribution puts outside the old one's support, or past ±`reach` in its u."""
+    total = 0.0
+    for before, after in zip(old.laws, new.laws, strict=True):
+        if before != after:
+            ends = np.array(before.support if reach == math.inf else (before.at(-reach), before.at(reach)))
+            outward = after.to_u(ends) * [-1, 1]
+            total += sum(pf_of(u) for u in outward[np.isfinite(ends)])
+    return total
+
+
+_FEWEST_EFFECTIVE = 30  # failures: with fewer, the error estimate is itself too rough
+_TARGET_COV = 0.1  # as for a fixed number of samples
+_MAX_OUTSIDE = 0.05  # of Pf, that may lie where no point could be drawn
+_MAX_UNSEEN = 5  # times Pf, that may lie past the farthest ordinary point, where g is most likely safe
+_MAX_GAIN = 30  # in weight, of a point that nearly fails over any failed one
+_SKEW = 4  # new weights are skewed, so their spread is known as if from this many times fewer points
+_BEYOND_A_LAW = {"every", "maximum_over", "chance", "correlation_length"}  # fields that only a problem can work in
+
+
+def what_if(result: Result, changed: Problem | Mapping[str, Any]) -> Result:
+    """Answer for other means, scatters, families or correlations, with no new model call.
+
+    Parameters
+    ----------
+    result
+        From `auto`, `mc`, `wsm`, `ce` or `is`, whose points are reweighted, or from `kriging`,
+        whose surrogate is sampled.
+    changed
+        The changed problem, or new distributions by name.
+
+    Returns
+    -------
+    Result
+        Where the stored points cannot answer, the estimate declines: its status is
+        "not_converged", its `pf` is NaN and its warning says why.
+
+    Examples
+    --------
+    >>> import relcore as rc
+    >>> problem = rc.load("plastic-moment")
+    >>> result = rc.analyze(problem, target_cov=0.02)
+    >>> problem.variables["x3"].mean = 1100
+    >>> answer = rc.what_if(result, problem)
+    >>> answer.calls, round(answer["g"].beta, 1)
+    (0, 2.7)
+    """
+    require(isinstance(result, Result), f"expected the result of an analysis, not {quote(result)}.")
+    if not isinstance(changed, Mapping):
+        return reweight(result, snapshot_of(changed))
+    old = result._snapshot
+    response = old.stated.response
+    laws: dict[str, Law] = {}
+    for name, value in changed.items():
+        if name not in response.sizes or name in response.definitions:
+            raise unknown("variable", name, old.laws)
+        with at(name):
+            variable = as_distribution(value)
+            require(
+                _BEYOND_A_LAW.isdisjoint(variable._given), "this changes more than a law. Pass the changed problem."
+            )
+            laws |= variable._laws(name) | dict.fromkeys(elements(name, response.sizes[name]), variable._law)
+    return reweight(result, old.with_laws({name: law for name, law in laws.items() if name in old.laws}))
+
+
+def reweight(result: Result, new: Snapshot) -> Result:
+    """`what_if` for a snapshot."""
+    estimates = {}
+    for event in new.events:
+        answer = kriging.what_if(result, new, event) if result._surrogate else _from_points(result, new, event)
+        if isinstance(answer, str):
+            answer = precision.unanswered(event, f"Reweighting declined. {answer} Run a new analysis.")
+        warnings = tuple(dict.fromkeys((*answer.warnings, *new.warnings)))
+        estimates[event.name] = dataclasses.replace(answer, target_beta=event.target_beta, warnings=warnings)
+    source = "surrogate" if result._surrogate else "points"
+    return Result(
+        method=result.method,
+        seed=result.seed,
+        calls=0,
+        summary=f"Answered from the stored {source} of {result.method}, with no new model call.",
+        reweighted=True,
+        _estimates=estimates,
+        _snapshot=new,
+    )
+
+
+def _obstacle(old: Snapshot, new: Snapshot) -> str | None:
+    """Why no stored point can speak for the new problem, if none can."""
+    if old.conditional or new.conditional:
+        return "The observations would have another probability, which the stored points cannot give."
+    if old.response.identity() != new.response.identity():
+        return "The model has changed, so the stored values of g no longer hold."
+    before = old.joint
+    after = new.joint
+    if before.names != after.names:
+        return "A variable has gained or lost its scatter."
+    constants = (name for name in new.inputs if name not in after.names)
+    if moved := next((name for name in constants if old.laws[name] != new.laws[name]), None):
+        return f"The constant {moved} has changed, so the stored values of g no longer hold."
+    changed = {column for column, law in enumerate(after.laws) if law != before.laws[column]}
+    if odd := changed.intersection([*before.discrete, *after.discrete, *before.dependent, *after.dependent]):
+        return f"{after.names[min(odd)]} has changed, and has no density of its own to weigh by."
+    ties_change = before.correlation != after.correlation or changed.intersection(after.tied)
+    if (before.singular or after.singular) and (ties_change or after.dependent):
+        return "Fully correlated variables have no joint density to weigh by."
+    return None
+
+
+def _from_points(result: Result, new: Snapshot, event: Event) -> Estimate | str:
+    """The estimate, or the reason why there is none."""
+    old = result._snapshot
+    if obstacle := _obstacle(old, new):
+        return obstacle
+    if event.cuts != {stored.name: stored.cuts for stored in old.events}.get(event.name):
+        return "The system has changed."
+    before = result[event.name]
+    if before._points is None:
+        return "This result holds no weighted points."
+    estimate = _reweighted(event, before._points, old.joint, new)
+    if isinstance(estimate, str):
+        return estimate
+    if before.status != OK:
+        warning = f"The stored result was {before.status}: {before.warnings[0]}"
+        estimate = precision.with_warning(estimate, warning, before.status)
+    incomplete = before._incomplete or estimate._incomplete
+    return dataclasses.replace(estimate, history=History.of([]), _points=None, _incomplete=incomplete)
+
+
+def _reweighted(event: Event, points: Points, old: Joint, new: Snapshot) -> Estimate | str:
+    log_ratio = new.joint.log_ratio(old, points.x)
+    failed = points.failed
+    log_pf, cov, effective = reweighted_estimate(points.log_weight[failed], log_ratio[failed], points.count)
+    if effective < _FEWEST_EFFECTIVE:
+        return f"The stored failures are worth only {effective:.0f} points under the new distribution."
+    log_weight = points.log_weight + log_ratio
+    if points.box:
+        outside = wsm.mass_outside(new.joint, *points.box)
+        moved = dataclasses.replace(points, log_weight=log_weight - log_sum(log_weight))
+        estimate = wsm.from_box(event, moved, new, _TARGET_COV)
+    else:
+        near = ~failed & (points.margin <= points.typical_margin / 3)
+        if log_ratio[near].max(initial=-np.inf) > log_ratio[failed].max() + math.log(_MAX_GAIN):
+            return "The new distribution moves towards a failure region that the points barely reach."
+        ordinary = np.ptp(points.log_weight) < 1e-9  # as Monte Carlo's are, which reach no further than 1 in N
+        if ordinary and uncovered(old, new.joint, beta_of(1 / points.count)) > _MAX_UNSEEN * math.exp(log_pf):
+            return "The new distribution moves into a tail that the stored points do not reach."
+        outside = uncovered(old, new.joint)
+        undefined = float(normalised(log_weight[failed])[points.margin[failed] == -np.inf].sum())
+        estimate = _estimate(event, log_pf, cov, effective, outside)
+        estimate = precision.with_error_warnings(estimate, _TARGET_COV, undefined * estimate.pf, "Run a new analysis.")
+    if outside > _MAX_OUTSIDE * estimate.pf:
+        return f"The new distribution puts {probability(outside)} outside the stored points."
+    return estimate
+
+
+def _estimate(event: Event, log_pf: float, cov: float, effective: float, outside: float) -> Estimate:
+    """In logarithms, so that β stays known where Pf underflows. The probability `outside` joins the upper end."""
+    half = float(special.stdtrit(max(effective / _SKEW - 1, 2), 0.975)) * cov
+    log_upper = np.logaddexp(log_pf + half, math.log(outside) if outside else -math.inf)
+    logs = np.minimum([log_pf, log_pf - half, log_upper], 0)
+    pf, lower, upper = np.exp(logs).tolist()
+    beta, highest, lowest = (-special.ndtri_exp(logs)).tolist()
+    return Estimate(
+        name=event.name,
+        pf=pf,
+        cov=cov,
+        interval=(lower, upper),
+        details={"effective_failures": effective},
+        _beta=beta,
+        _beta_interval=(lowest, highest),
+    )

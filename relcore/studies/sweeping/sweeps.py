@@ -1,0 +1,426 @@
+"""β against a mean, a scatter or a constant, and the value that gives a target β."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import functools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from relcore import formatting as show
+from relcore.errors import ProblemError, at, number, quote, require, whole
+from relcore.evaluation.evaluator import evaluating, split_options, within_budget
+from relcore.methods.analyze import snapshot_of
+from relcore.methods.base import seed_of
+from relcore.methods.results import Estimate, Result
+from relcore.model.problem import Problem
+from relcore.results.base import Exportable
+from relcore.studies.sweeping import by_surrogate, solving
+from relcore.studies.sweeping.sweepers import (
+    Analysing,
+    Parameter,
+    Reusing,
+    Sweeper,
+    SweepPoint,
+    guessing,
+    has_value,
+    present_value,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FACTORS = tuple(np.linspace(0.75, 1.25, 11).round(3).tolist())
+
+_SOLVING_COV = 0.01  # of Pf at the value that solve_for finds
+_NEAR = 4  # standard errors from the target, within which a rough estimate is made again more precisely
+_EXACT = 1e-6  # in β: how near an approximation, which has no standard error, must come
+_JUMP = 0.05  # in β: further from the target than this, the search has ended on a step
+_UNBOUNDED = 1e3  # stands in for an infinite β
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sweep(Exportable):
+    """β at each of the `points`, beside the `base` estimate of the unchanged problem."""
+
+    parameter: str
+    base: Estimate
+    points: tuple[SweepPoint, ...]
+    calls: int
+    _problem: Problem
+
+    def _ratio(self, point: SweepPoint) -> float:
+        return point.estimate.beta / self.base.beta if self.base.beta else math.nan
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "name": point.name,
+                "value": point.value,
+                "factor": point.factor,
+                "beta": point.estimate.beta,
+                "beta_ratio": self._ratio(point),
+                "pf": point.estimate.pf,
+                "cov": point.estimate.cov,
+                "status": point.estimate.status,
+                "reweighted": point.reweighted,
+                "calls": point.calls,
+            }
+            for point in self.points
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        about = {"parameter": self.parameter, "base": self.base.to_dict(), "calls": self.calls}
+        return about | {"points": show.strict(self._rows())}
+
+    def to_frame(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(self._rows()).set_index("name")
+
+    def _heading(self) -> str:
+        return f"β of {self.base.name} against the {self.parameter}, {show.counted(self.calls, 'model call')}"
+
+    def _table(self) -> tuple[list[str], list[list[str]]]:
+        rows = [
+            [
+                point.name,
+                show.short(point.value),
+                show.index(point.estimate.beta),
+                show.index(self._ratio(point), 3),
+                point.estimate.status,
+                "reweighted" if point.reweighted else show.counted(point.calls, "call"),
+            ]
+            for point in self.points
+        ]
+        return ["Name", self.parameter.title(), "β", "β/β₀", "Status", "Cost"], rows
+
+    def _notes(self) -> list[str]:
+        """The first warning of each status: those of one status differ in little but their figures."""
+        warned = [point for point in reversed(self.points) if point.estimate.warnings]
+        first = {point.estimate.status: point for point in warned}.values()
+        return [f"Warning ({point.name} = {show.short(point.value)}): {point.estimate.warnings[0]}" for point in first]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Exportable, SweepPoint):  # type: ignore[misc]
+    """The `value` that gives the target β, and the `estimate` there. It unpacks as a point of a sweep does.
+
+    Attributes
+    ----------
+    sweep
+        The points that were tried on the way, in order of value, beside the unchanged problem.
+    """
+
+    point: SweepPoint
+    _: dataclasses.KW_ONLY
+    target_beta: float
+    sweep: Sweep
+
+    def __new__(cls, point: SweepPoint, **_: Any) -> Solution:
+        return super().__new__(cls, *point)
+
+    def __getnewargs__(self) -> tuple[SweepPoint]:
+        return (self.point,)
+
+    _make = SweepPoint._make  # type: ignore[assignment]
+    __match_args__ = ("name", "value", "factor", "estimate", "reweighted", "calls")
+
+    def _replace(self, **changes: Any) -> Solution:
+        return dataclasses.replace(self, point=self.point._replace(**changes))
+
+    def to_dict(self) -> dict[str, Any]:
+        about = {"parameter": self.sweep.parameter, "target_beta": self.target_beta}
+        return show.strict(self._asdict() | about | {"estimate": self.estimate.to_dict()})
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each value that was tried."""
+        return self.sweep.to_frame()
+
+    def _heading(self) -> str:
+        found = f"a {self.sweep.parameter} of {show.short(self.value)} for {self.name}"
+        return f"β = {self.target_beta:g} needs {found} ({show.counted(self.calls, 'model call')})"
+
+    def _table(self) -> tuple[list[str], list[list[str]]]:
+        return self.estimate._table()
+
+    def _notes(self) -> list[str]:
+        return self.estimate._notes()
+
+
+@contextlib.contextmanager
+def sweeping(
+    problem: Problem,
+    parameter: str,
+    limit_state: str | None,
+    method: str,
+    seed: int | None,
+    options: dict[str, Any],
+    rough: bool = False,
+    reuse: Result | None = None,
+    target_beta: float | None = None,
+) -> Iterator[Sweeper]:
+    """The sweeper that the options of a public function ask for, on an open evaluator."""
+    snapshot = snapshot_of(problem)
+    event = snapshot.event(limit_state)
+    seed = seed_of(seed)
+    run_options, settings = split_options(options)
+    require(isinstance(reuse, Result | None), f"reuse: expected the result of an analysis, not {quote(reuse)}.")
+    with evaluating(snapshot.only(event), run_options) as model, within_budget("the sweep was complete"):
+        if reuse is not None:
+            yield Reusing(problem, parameter, model, seed, reuse)
+        elif method == "kriging" and not (snapshot.conditional or snapshot.stepwise):
+            yield by_surrogate.Learning(problem, parameter, model, seed, settings, target_beta)
+        elif rough:
+            yield guessing(problem, parameter, model, seed)
+        else:
+            yield Analysing(problem, parameter, model, seed, method, settings)
+
+
+def gathered(sweeper: Sweeper, points: Iterable[SweepPoint]) -> Sweep:
+    points = tuple(points)
+    return Sweep(
+        parameter=sweeper.parameter,
+        base=sweeper.base,
+        points=points,
+        calls=sweeper.model.calls,
+        _problem=sweeper.problem.copy(),
+    )
+
+
+def sweep(
+    problem: Problem,
+    name: str,
+    parameter: Parameter = "mean",
+    values: Sequence[float] | None = None,
+    *,
+    limit_state: str | None = None,
+    method: str = "auto",
+    rough: bool = False,
+    reuse: Result | None = None,
+    seed: int | None = 0,
+    **options: Any,
+) -> Sweep:
+    """Find β against one parameter of a variable, or against a constant.
+
+    Parameters
+    ----------
+    problem
+        The problem to study.
+    name, parameter
+        A variable with its "mean", "std", "cov" or "characteristic" value, or a constant.
+    values
+        By default 0.75 to 1.25 times the present value; about a mean of 0, one standard deviation each way.
+    limit_state
+        By default the system, or else the only limit state.
+    method
+        Any method of `analyze`. With "kriging", all the values share the runs of one surrogate.
+    rough
+        Give first-order guesses at once, from one FORM analysis.
+    reuse
+        A result of `analyze` to answer from, with no model call. A value that it cannot answer for gets NaN.
+    seed
+        The same seed gives the same result.
+    **options
+        The options of `analyze`.
+
+    Returns
+    -------
+    Sweep
+        Its `points` have the `value` and the `estimate` there.
+
+    Examples
+    --------
+    >>> import relcore as rc
+    >>> points = rc.sweep(rc.load("linear-four"), "x4", "mean", [1, 2], method="form").points
+    >>> [round(point.estimate.beta, 2) for point in points]
+    [2.92, 2.19]
+    """
+    snapshot_of(problem)
+    present = present_value(problem, name, parameter)
+    if values is None:
+        values = [present * factor if present else 4 * (factor - 1) * _scale(problem, name) for factor in FACTORS]
+    values = [number(value, "a value") for value in values]
+    with sweeping(problem, parameter, limit_state, method, seed, options, rough, reuse) as sweeper:
+        return gathered(sweeper, (sweeper.point(name, value) for value in values))
+
+
+def sweep_all(
+    problem: Problem,
+    parameter: Parameter = "mean",
+    factors: Sequence[float] = FACTORS,
+    *,
+    names: Sequence[str] | None = None,
+    steepest: int | None = None,
+    limit_state: str | None = None,
+    method: str = "auto",
+    rough: bool = False,
+    reuse: Result | None = None,
+    seed: int | None = 0,
+    **options: Any,
+) -> Sweep:
+    """Find β/β₀ as one parameter of each variable in turn is scaled.
+
+    Parameters
+    ----------
+    problem
+        The problem to study.
+    parameter
+        "mean", "std", "cov" or "characteristic".
+    factors
+        By which the present value is multiplied: from 0.75 to 1.25 by default.
+    names
+        The variables and constants to sweep. By default, every variable that has the parameter.
+    steepest
+        Keep only this many of them: those on which β depends most.
+    limit_state
+        By default the system, or else the only limit state.
+    method
+        Any method of `analyze`. With "kriging", all the values share the runs of one surrogate.
+    rough
+        Give first-order guesses at once, from one FORM analysis.
+    reuse
+        A result of `analyze` to answer from, with no model call. A value that it cannot answer for gets NaN.
+    seed
+        The same seed gives the same result.
+    **options
+        The options of `analyze`.
+
+    Returns
+    -------
+    Sweep
+        Its `points` have the `name`, the `factor` and the `estimate` there.
+
+    Examples
+    --------
+    >>> import relcore as rc
+    >>> frame = rc.sweep_all(rc.load("linear-four"), "std", [0.75], steepest=1, method="form").to_frame()
+    >>> len(frame), bool(frame.beta_ratio.iloc[0] > 1)
+    (1, True)
+    """
+    snapshot_of(problem)
+    if not names:
+        names = [name for name in problem.variables if has_value(problem, name, parameter)]
+        names = [name for name in names if parameter not in ("std", "cov") or problem.variables[name].std]
+        require(names, f"no variable has a {parameter} to sweep.")
+    present = {name: present_value(problem, name, parameter) for name in names}
+    factors = [number(factor, "a factor") for factor in factors]
+    with sweeping(problem, parameter, limit_state, method, seed, options, rough, reuse) as sweeper:
+        if steepest is not None:
+            names = sweeper.steepest(names, whole(steepest, "steepest", 1))
+        points = (
+            sweeper.point(name, present[name] * factor)._replace(factor=factor) for name in names for factor in factors
+        )
+        return gathered(sweeper, points)
+
+
+def _scale(problem: Problem, name: str) -> float:
+    """A size for the steps of a value that is now 0."""
+    scattered = name in problem.variables and has_value(problem, name, "std")
+    return float(problem.variables[name].std or 1) if scattered else 1.0
+
+
+def solve_for(
+    problem: Problem,
+    name: str,
+    parameter: Parameter = "mean",
+    target_beta: float | None = None,
+    *,
+    limit_state: str | None = None,
+    method: str = "auto",
+    seed: int | None = 0,
+    **options: Any,
+) -> Solution:
+    """Find the value of a parameter or a constant, nearest to the present one, that gives the target β.
+
+    Parameters
+    ----------
+    problem
+        The problem to study.
+    name, parameter
+        A variable with its "mean", "std", "cov" or "characteristic" value, or a constant.
+    target_beta
+        By default the limit state's own target.
+    limit_state
+        By default the system, or else the only limit state.
+    method
+        Any method of `analyze`. With "kriging", all the values share the runs of one surrogate.
+    seed
+        The same seed gives the same result.
+    **options
+        The options of `analyze`.
+
+    Returns
+    -------
+    Solution
+        The `value`, and the `estimate` there. By "auto" its error is 1% of Pf, unless `target_cov` says otherwise.
+
+    Raises
+    ------
+    ProblemError
+        If no value gives the target.
+
+    Examples
+    --------
+    >>> import relcore as rc
+    >>> round(rc.solve_for(rc.load("linear-four"), "x4", target_beta=3.5, method="form").value, 3)
+    0.207
+    """
+    event = snapshot_of(problem).event(limit_state)
+    if target_beta is None:
+        target_beta = event.target_beta
+    with at(f"{parameter} of {name}"):
+        require(target_beta is not None, "the problem has no target. Give target_beta.")
+        target = number(target_beta, "target_beta")
+        present_value(problem, name, parameter)
+    # "auto" steers by rough estimates, and is precise only near the target.
+    refines = method == "auto" and not options.get("samples")
+    target_cov = (options.pop("target_cov", None) or _SOLVING_COV) if refines else None
+    opened = sweeping(problem, parameter, limit_state, method, seed, options, target_beta=target)
+    with opened as sweeper, at(f"{parameter} of {name}"):
+        return solve_on(sweeper, name, target, target_cov)
+
+
+def solve_on(sweeper: Sweeper, name: str, target: float, target_cov: float | None = None) -> Solution:
+    """`solve_for` by an open sweeper."""
+    tried: dict[float, SweepPoint] = {}
+
+    @functools.cache
+    def excess(value: float) -> float:
+        point = sweeper.point(name, value)
+        if target_cov and abs(point.estimate.beta - target) < _NEAR * _standard_error(point.estimate):
+            point = sweeper.point(name, value, target_cov)
+        tried[value] = point
+        require(not _ran_out(sweeper, point.estimate), "the calls ran out before the value was found. Raise max_calls.")
+        gap = float(np.clip(point.estimate.beta - target, -_UNBOUNDED, _UNBOUNDED))
+        return 0.0 if abs(gap) <= min(_standard_error(point.estimate), _JUMP) else gap
+
+    present = present_value(sweeper.problem, name, sweeper.parameter)
+    value = present
+    if excess(present) != 0:
+        ends = solving.bracket(excess, present, 0.05 * abs(present) or 0.25 * _scale(sweeper.problem, name))
+        if ends is None:
+            betas = [point.estimate.beta for point in tried.values() if not math.isnan(point.estimate.beta)]
+            reached = f"{show.index(min(betas, default=None))} to {show.index(max(betas, default=None))}"
+            raise ProblemError(f"no value gives β = {target:g}: those tried give {reached}. Solve for another one.")
+        value = solving.root(excess, *ends)
+        require(not math.isnan(value), f"the method gave no answer between {ends[0]:g} and {ends[1]:g}. Try another.")
+        require(abs(excess(value)) < _JUMP, f"β jumps past {target:g} at {value:g}. Sweep the values about it.")
+    trail = gathered(sweeper, (tried[key] for key in sorted(tried)))
+    return Solution(tried[value]._replace(calls=trail.calls), target_beta=target, sweep=trail)
+
+
+def _standard_error(estimate: Estimate) -> float:
+    """Of β, from its 95% interval."""
+    lowest, highest = estimate.beta_interval or (0.0, 0.0)
+    return max((highest - lowest) / 4, _EXACT) if math.isfinite(highest - lowest) else _EXACT
+
+
+def _ran_out(sweeper: Sweeper, estimate: Estimate) -> bool:
+    no_answer = math.isnan(estimate.beta) and sweeper.model.max_calls < math.inf
+    return no_answer and any("max_calls" in warning for warning in estimate.warnings)
