@@ -128,6 +128,8 @@ def lines_of(name: str, call: Callable[[], Any]) -> list[str]:
         result = call()
     except rc.ProblemError as error:
         return [f"refused: {error}"]
+    except Exception as error:
+        return [f"crashed: {error!r}"]
     lines = [*str(result).splitlines(), f"html: {_digest(result._repr_html_())}"]
     if hasattr(result, "to_dict"):
         frame = result.to_frame()
