@@ -30,7 +30,6 @@ from relcore.model.laws import Fixed
 from relcore.model.problem import Problem
 from relcore.model.situations import CalibrationPlan
 from relcore.results.base import Exportable
-from relcore.results.frozen import FrozenDict
 from relcore.studies.sweeping.by_surrogate import Learning
 
 if TYPE_CHECKING:
@@ -378,7 +377,7 @@ class _Calibrator:
             penalty=penalty_of(self.betas(factors), self.weights, self.target_beta),
             penalty_before=penalty_of(self.betas(self.present), self.weights, self.target_beta),
             situations=tuple(
-                Situation(name=name, constants=FrozenDict(constants), weight=weight, before=old, after=new)
+                Situation(name=name, constants=dict(constants), weight=weight, before=old, after=new)
                 for name, constants, weight, old, new in zip(
                     self.names, self.plan.constants, self.plan.weights, before, after, strict=True
                 )

@@ -24,7 +24,7 @@ def simulate(model: Evaluator, seed: int, target_cov: float) -> list[Estimate]:
     """An estimate of each of the model's events."""
     rough = run(model, "auto", seed)
     near = [event for event in model.snapshot.events if _is_near(rough[event.name], target_cov)]
-    estimates = dict(rough.estimates)
+    estimates = rough.estimates
     for position, event in enumerate(near):
         budget = min(model.remaining // (len(near) - position + 1), _MAX_CALLS)
         cov = rough[event.name].cov or 0

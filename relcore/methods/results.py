@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -232,8 +231,8 @@ class Result(Exportable, Mapping[str, Estimate]):
     _surrogate: Any = None
 
     @property
-    def estimates(self) -> Mapping[str, Estimate]:
-        return MappingProxyType(self._estimates)
+    def estimates(self) -> dict[str, Estimate]:
+        return dict(self._estimates)
 
     def __getitem__(self, name: str) -> Estimate:
         if name not in self._estimates:

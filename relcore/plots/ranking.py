@@ -69,7 +69,8 @@ def densities_of_point(point: ProbablePoint) -> hv.Overlay:
 
 
 def _random_variables(point: ProbablePoint) -> list[str]:
-    return [name for name in point._snapshot.joint.names if name in point.x]
+    x = point.x
+    return [name for name in point._snapshot.joint.names if name in x]
 
 
 def _densities(point: ProbablePoint, names: list[str]) -> hv.Overlay:
@@ -109,7 +110,8 @@ def swarm(point: ProbablePoint, iteration: int | None = None) -> hv.Overlay:
     columns = (joint.names.index(names[0]), joint.names.index(names[-1]))
     last = max(len(point.trail) - 1, 0)
     iteration = last if iteration is None else min(whole(iteration, "iteration"), last)
-    best = np.array([point.x.get(name, np.nan) for name in joint.names])
+    x = point.x
+    best = np.array([x.get(name, np.nan) for name in joint.names])
     trail = point.trail if len(point.trail) else np.empty((1, 0, joint.dimension))
 
     def placed(x: Array) -> tuple[Array, Array]:

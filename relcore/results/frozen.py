@@ -1,55 +1,39 @@
-"""Results cannot be changed, down to the dicts, lists and arrays that they hold."""
+"""Results cannot be changed: the dicts, lists and arrays that they hand out are copies."""
 
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, NoReturn
+import operator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-
-def _refuse(*_: Any, **__: Any) -> NoReturn:
-    raise TypeError("a result cannot be changed. Make a copy with dict(...) or list(...), and change that.")
+_CONTAINERS = (dict, list, tuple, np.ndarray)
 
 
-class FrozenDict(dict[Any, Any]):
-    """Still a dict, so that it compares, pickles and goes into JSON like one."""
-
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return FrozenDict, (dict(self),)
-
-
-class FrozenList(list[Any]):
-    """Still a list, for the same reasons."""
-
-    __setitem__ = __delitem__ = __iadd__ = __imul__ = _refuse
-    append = clear = extend = insert = pop = remove = reverse = sort = _refuse
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return FrozenList, (list(self),)
-
-
-def frozen(value: Any) -> Any:
-    """A read-only counterpart of a dict, list, tuple or array, and of those inside it."""
+def copied(value: Any) -> Any:
+    """A plain, writable copy of a dict, list or array, and of those inside it or inside a tuple."""
+    if isinstance(value, np.ndarray):
+        return value.copy()
     if type(value) is dict:
-        return FrozenDict({key: frozen(item) for key, item in value.items()})
+        if set(map(type, value.values())) == {float}:  # a figure for each of thousands of variables
+            return value.copy()
+        return {key: copied(item) for key, item in value.items()}
     if type(value) is list:
-        return FrozenList(map(frozen, value))
-    if type(value) is tuple:
-        return tuple(map(frozen, value))
-    if isinstance(value, np.ndarray) and value.flags.writeable:
-        value = value.view()
-        value.flags.writeable = False
+        return list(map(copied, value))
+    if isinstance(value, tuple):
+        items = tuple(map(copied, value))
+        if any(map(operator.is_not, items, value)):
+            return getattr(value, "_make", tuple)(items)
     return value
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Frozen:
-    """The base of frozen dataclasses whose public fields are read-only all the way down."""
+    """The base of frozen dataclasses. Each look at a public field copies it, so take it once before a long loop."""
 
-    def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            if not name.startswith("_"):
-                object.__setattr__(self, name, frozen(value))
+    if not TYPE_CHECKING:  # a type checker would then allow any name
+
+        def __getattribute__(self, name: str) -> Any:
+            value = object.__getattribute__(self, name)
+            return copied(value) if isinstance(value, _CONTAINERS) and not name.startswith("_") else value

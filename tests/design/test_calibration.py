@@ -30,8 +30,6 @@ def test_form_gives_the_reference_factors():
         found.to_frame().beta_after["chi = 0.5"], abs=1e-4
     )
     assert json.loads(json.dumps(found.to_dict()))["situations"][1]["weight"] == pytest.approx(0.3)
-    with pytest.raises(TypeError):
-        found.factors["gamma_G"] = 1
     hv.render(found.plot(), backend="bokeh")
 
 

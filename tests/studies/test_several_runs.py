@@ -94,12 +94,10 @@ def test_the_cost_curve_follows_the_closed_form_and_keeps_a_limit_states_own_tar
     assert curve["feasible"].tolist() == [True, True, False]
 
 
-def test_the_studies_are_frozen_and_save_as_strict_json(tmp_path):
+def test_the_studies_save_as_strict_json(tmp_path):
     problem = rc.load("cantilever")
     shared = {"limit_state": next(iter(problem.limit_states))}
     repeats = rc.repeat(problem, ["mc"], 2, samples=10, **shared)
-    with pytest.raises(ValueError, match="read-only"):
-        repeats.pf["mc"][0] = 1
     curves = rc.sweep_magnification(problem, samples=50, **shared)
     for study in (repeats, curves, rc.omit(problem, [], **shared), rc.cost_curve(problem, [2], rough=True)):
         study.save(tmp_path / "study.csv")

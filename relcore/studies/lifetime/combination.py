@@ -27,7 +27,6 @@ from relcore.methods.results import Estimate
 from relcore.model.laws import NormalLaw
 from relcore.model.problem import Problem
 from relcore.results.base import Exportable
-from relcore.results.frozen import FrozenDict
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,7 +103,7 @@ class LoadCombination(Exportable):
 
     @property
     def rows(self) -> tuple[LoadCase, ...]:
-        return LoadCase("Exact", FrozenDict(), self.exact), *self.cases, self.all_at_maxima
+        return LoadCase("Exact", {}, self.exact), *self.cases, self.all_at_maxima
 
     def _records(self) -> list[dict[str, Any]]:
         return [
@@ -222,7 +221,7 @@ def combine_loads(
 
 
 def _spans(timeline: Timeline, pulses: dict[str, float]) -> dict[str, float]:
-    return FrozenDict({name: min(count * timeline.every[name], timeline.period) for name, count in pulses.items()})
+    return {name: min(count * timeline.every[name], timeline.period) for name, count in pulses.items()}
 
 
 def on_leading_case(model: Evaluator, seed: int) -> Evaluator:

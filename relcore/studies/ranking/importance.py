@@ -76,7 +76,7 @@ class Ranking(Exportable):
     _problem: Problem
 
     def __getitem__(self, name: str) -> dict[str, float]:
-        return self.variables[name]
+        return dict(vars(self)["variables"][name])  # the field itself would copy every row
 
     def reduced(self) -> Problem:
         """The problem with the `fixable` variables made constants."""
@@ -275,7 +275,8 @@ def _factors(problem: Problem, factors: Factors, swarm: ProbablePoint) -> dict[s
     joint = factors.joint
     by_mean, by_std = factors.slopes
     means, stds = factors.moments
-    by_density = omission_from(np.square([swarm.density_factor.get(name, math.nan) for name in joint.names]))
+    density_factor = swarm.density_factor
+    by_density = omission_from(np.square([density_factor.get(name, math.nan) for name in joint.names]))
     arrays = {
         "alpha": factors.alpha,
         "gamma": factors.gamma,
@@ -290,7 +291,7 @@ def _factors(problem: Problem, factors: Factors, swarm: ProbablePoint) -> dict[s
         "omission_predicted": factors.predicted_alone if factors.by_form else by_density,
         "omission_predicted_by_density": by_density,
     }
-    columns = {"most_probable_point": swarm.x, "density_factor": swarm.density_factor}
+    columns = {"most_probable_point": swarm.x, "density_factor": density_factor}
     columns |= {key: snapshot.by_variable(values, 0.0) for key, values in arrays.items()}
     for name in set(snapshot.inputs).intersection(snapshot.variables).difference(joint.names):
         columns["dbeta_dmean"][name] = columns["dbeta_dmean_times_mean"][name] = math.nan  # its value still counts
