@@ -10,6 +10,7 @@ from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import param
+from param.parameterized import batch_call_watchers
 
 import relcore as rc
 from dashboards.state import limits
@@ -162,13 +163,17 @@ class Session(SharedSettings):
     def can_redo(self) -> bool:
         return bool(self._redo)
 
-    def _step(self, typing_in: Hashable = None) -> _Step:
-        return _Step(self.problem, self.problem.copy(), self._original, self.source, self.draft, typing_in)
+    def _step(self, typing_in: Hashable = None) -> list[_Step]:
+        """The present state; or nothing, halfway through an edit made from Python."""
+        try:
+            return [_Step(self.problem, self.problem.copy(), self._original, self.source, self.draft, typing_in)]
+        except rc.ProblemError:
+            return []
 
     def remember(self, typing_in: Hashable = None) -> None:
         """Note the present state for `undo`. Changes in a row to one field count as one step."""
         if typing_in is None or self._redo or not self._undo or self._undo[-1].typing_in != typing_in:
-            self._undo = [*self._undo[1 - _UNDO_DEPTH :], self._step(typing_in)]
+            self._undo = [*self._undo[1 - _UNDO_DEPTH :], *self._step(typing_in)]
         self._redo.clear()
 
     @contextlib.contextmanager
@@ -191,7 +196,7 @@ class Session(SharedSettings):
     def _travel(self, ahead: list[_Step], behind: list[_Step]) -> None:
         if not ahead:
             return
-        behind.append(self._step())
+        behind += self._step()
         step = ahead.pop()
         self.close()
         self._original = step.original
@@ -219,7 +224,13 @@ class Session(SharedSettings):
             if name in self.problem.constants:
                 self.problem.constants[name] = changes["value"]
             else:
-                self.problem.variables[name].update(**changes)
+                self._move(self.problem.variables[name], changes)
+
+    def _move(self, variable: rc.Distribution, changes: Mapping[str, float]) -> None:
+        """A slider is a whole edit, so a value that puts a correlation out of reach is refused at once."""
+        with batch_call_watchers(self.problem), variable.param.update(**changes) as undo:
+            self.problem.warnings  # noqa: B018  any use checks the whole
+            undo.pop_all()
 
     def set_family(self, name: str, family: str) -> None:
         """A variable that passes through "constant" comes back with the scatter that it had."""

@@ -10,13 +10,13 @@ from typing import Any, Self
 import param
 
 from relcore import limits
+from relcore.case.events import events_of
 from relcore.case.freezing import freeze
 from relcore.case.snapshot import Snapshot
-from relcore.errors import at, number, quote, require, text
+from relcore.errors import ProblemError, at, number, quote, require, text
 from relcore.formatting import counted, html_table, printable, short, text_table
 from relcore.model.cost import Design
 from relcore.model.declared import Declared, Fields, Targeted
-from relcore.model.dependent import Dependent
 from relcore.model.distributions import as_distribution
 from relcore.model.fields import NumberField, Span, typed
 from relcore.model.limit_state import LimitState, check_limit_state_name, written
@@ -34,6 +34,9 @@ Table = tuple[list[str], list[list[str]]]
 
 class Problem(Plottable, Targeted):
     """A reliability problem. Its fields, and those of its parts, can be changed and watched.
+
+    A change to a part is checked in itself alone, so an edit may take several steps: a formula first, and then the
+    constant that it names. What is still at odds with the whole is reported when the problem is next used.
 
     Parameters
     ----------
@@ -145,27 +148,24 @@ class Problem(Plottable, Targeted):
     def _resolve(self, given: Fields) -> Fields:
         _normalise(given)
         targets = self._targets(given)
-        freeze(given, (targets | given).get("target_beta"))
+        try:
+            freeze(given, (targets | given).get("target_beta"))
+        except ProblemError:
+            if not self._is_half_edited():
+                raise
+            events_of(given["limit_states"], given.get("system"), None)  # `targets` must hold all the same
         return targets | {field: NamedTable(self, field) for field in _TABLES}
 
     def _parts(self) -> Iterable[Declared]:
         parts = [part for field in _TABLES_OF_PARTS for part in self._given[field].values()]
         return parts + [self._given[field] for field in _LONE_PARTS if field in self._given]
 
-    def _check_part(self, part: Declared, given: Fields) -> None:
-        """A change that is valid in the part may still not suit the whole, such as a formula with an unknown name."""
-        if _only_numbers_move(part.given, given) and not self._ties_variables():
-            return
-        changed = type(part)(**given)
-        fields = dict(self._given)
-        for field in _TABLES_OF_PARTS:
-            fields[field] = {name: changed if other is part else other for name, other in fields[field].items()}
-        fields |= {field: changed for field in _LONE_PARTS if fields.get(field) is part}
-        freeze(fields, self.target_beta)
-
-    def _ties_variables(self) -> bool:
-        """Whether one variable's numbers can make another's correlation or parameters impossible."""
-        return bool(self.correlation) or any(isinstance(v._law, Dependent) for v in self.variables.values())
+    def _is_half_edited(self) -> bool:
+        """Whether a change to a part has left the problem at odds with itself, which further changes may mend."""
+        try:
+            return hasattr(self, "_given") and not self._snapshot()
+        except ProblemError:
+            return True
 
     def _span(self, name: str, value: float) -> Span:
         return (value / 50, 2 * value) if name == "period" else super()._span(name, value)
@@ -182,7 +182,7 @@ class Problem(Plottable, Targeted):
     @property
     def targets(self) -> dict[str, float | None]:
         """The target β, or None, of each estimate that `analyze` gives: the limit states, then "system"."""
-        return {event.name: event.target_beta for event in self._snapshot().events}
+        return {event.name: event.target_beta for event in events_of(self.limit_states, self.system, self.target_beta)}
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -284,12 +284,6 @@ def _without_empty_columns(header: list[str], rows: list[list[str]]) -> Table:
 
 def _copy(part: Any) -> Any:
     return part.replace() if isinstance(part, Declared) else part
-
-
-def _only_numbers_move(before: Fields, after: Fields) -> bool:
-    """Whether a change is of a mean or a scatter alone, as under a slider, and so needs no new look at the whole."""
-    moved = {name for name in before.keys() | after.keys() if before.get(name) is not after.get(name)}
-    return moved <= {"mean", "std", "cov"} and not any(isinstance(after.get(name), str) for name in moved)
 
 
 def _normalise(given: Fields) -> None:

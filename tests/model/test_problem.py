@@ -110,15 +110,28 @@ def test_a_watcher_on_any_part_sees_the_new_problem():
     assert betas == pytest.approx([4, 5, 1])
 
 
-def test_a_change_in_a_part_that_does_not_suit_the_whole_changes_nothing():
+def test_an_edit_may_take_several_steps():
+    problem = resistance_and_load()
+    problem.limit_states["g"].formula = "m*R - k*S"
+    problem.constants["m"] = 2
+    with pytest.raises(rc.ProblemError, match="limit_states.g: column 7: unknown name 'k'"):
+        rc.analyze(problem)
+    with pytest.raises(rc.ProblemError, match="must be a number"):
+        problem.constants["k"] = "two"
+    problem.constants["k"] = 2
+    assert rc.analyze(problem, "form")["g"].beta == pytest.approx(3)
+    with pytest.raises(rc.ProblemError, match="unknown name 'k'"):
+        del problem.constants["k"]
+
+
+def test_a_scatter_may_move_before_the_correlation_that_it_puts_out_of_reach():
     variables = {name: rc.Lognormal(mean=1, cov=0.1) for name in "AB"}
     problem = rc.Problem(variables, {"g": "A - B"}, correlation={("A", "B"): -0.9})
-    before = problem.to_dict()
+    problem.variables["A"].cov = 1.9
     with pytest.raises(rc.ProblemError, match="out of reach"):
-        problem.variables["A"].cov = 1.9
-    with pytest.raises(rc.ProblemError, match="unknown name 'C'"):
-        problem.limit_states["g"].formula = "A - C"
-    assert problem.to_dict() == before
+        rc.analyze(problem)
+    problem.correlation["A", "B"] = -0.2
+    assert rc.analyze(problem, "form")["g"].status == "ok"
 
 
 def test_a_correlation_of_one_is_taken_where_it_can_hold():
