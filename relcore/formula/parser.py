@@ -6,17 +6,14 @@ import functools
 import itertools
 import math
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from relcore import limits
 from relcore.errors import ProblemError, at, quote, require, unknown
 from relcore.formatting import counted
 from relcore.formula import spellings
-from relcore.formula.operations import COMPARISONS, CONSTANTS, FUNCTIONS, GATHERING, OPERATIONS
+from relcore.formula.formula import Formula, Step
+from relcore.formula.operations import COMPARISONS, FUNCTIONS
 
 NAME = r"[^\W\d²³][^\W²³]*"
 BINDING = dict.fromkeys(COMPARISONS, 1) | {"+": 2, "-": 2, "*": 3, "/": 3, "negate": 4, "^": 5}
@@ -30,81 +27,6 @@ _HINTS = {
     ",": "Decimals take a point: 1.5.",
     ")": "It closes no bracket.",
 }
-
-
-class Step(NamedTuple):
-    """One step in postfix order, so that a long sum needs no recursion."""
-
-    kind: str  # number, name, index or apply
-    value: Any
-    arguments: int
-    column: int
-
-
-@dataclass(frozen=True)
-class Formula:
-    text: str
-    steps: tuple[Step, ...]
-
-    @functools.cached_property
-    def names(self) -> frozenset[str]:
-        return frozenset(step.value for step in self.steps if step.kind == "name")
-
-    def __call__(self, values: Mapping[str, Any]) -> Any:
-        stack: list[Any] = []
-        spare: list[bool] = []  # whether each entry is a fresh array of ours, which a step may overwrite
-        for kind, value, arguments, _ in self.steps:
-            start = len(stack) - arguments
-            if kind == "apply":
-                result = _apply(OPERATIONS[value], stack[start:], spare[start:])
-            elif kind == "name":
-                result = values[value] if value in values else CONSTANTS[value]
-            else:
-                result = value if kind == "number" else stack[-1][value]
-            stack[start:] = [result]
-            spare[start:] = [kind == "apply" and value not in GATHERING]
-        return stack[0]
-
-    def size_in(self, sizes: Mapping[str, int | None]) -> int | None:
-        """Check names and shapes. Returns the length of the value, or None for a scalar."""
-        stack: list[int | None] = []
-        for step in self.steps:
-            try:
-                taken = stack[len(stack) - step.arguments :]
-                stack[len(stack) - step.arguments :] = [_size_of(step, taken, sizes)]
-            except ProblemError as error:
-                raise ProblemError(f"column {step.column}: {error}") from None
-        return stack[0]
-
-
-def _apply(operation: Callable[..., Any], operands: list[Any], spare: list[bool]) -> Any:
-    """Large blocks are written over a spare operand: that keeps them in the cache and spares the allocator."""
-    if isinstance(operation, np.ufunc):
-        for operand, free in zip(operands, spare, strict=True):
-            if free and operand.size > 2048 and all(np.shape(other) in ((), operand.shape) for other in operands):
-                return operation(*operands, out=operand)
-    return operation(*operands)
-
-
-def _size_of(step: Step, taken: list[int | None], sizes: Mapping[str, int | None]) -> int | None:
-    if step.kind == "name":
-        if step.value not in sizes and step.value not in CONSTANTS:
-            require(step.value not in FUNCTIONS, f"{step.value} is a function: write {step.value}(...).")
-            require(
-                not step.value.startswith("char("),
-                f"{step.value} needs a variable that is stated by its characteristic value.",
-            )
-            raise unknown("name", step.value, sizes)
-        return sizes.get(step.value)
-    if step.kind == "index":
-        if taken[0] is None:
-            raise ProblemError("only a variable with a size has elements.")
-        require(step.value < taken[0], f"element {step.value} does not exist: they run from 0 to {taken[0] - 1}.")
-        return None
-    vectors = {size for size in taken if size}
-    if len(vectors) > 1:
-        raise ProblemError(f"vectors of sizes {' and '.join(map(str, sorted(vectors)))} do not match.")
-    return None if step.value in GATHERING and len(taken) == 1 else next(iter(vectors), None)
 
 
 class _Parser:
@@ -316,9 +238,10 @@ class _Parser:
             raise self.fault("the table's x values must be in order, and all different.", column)
         table = [Step("number", value, 0, column) for value in xs + ys]
         inside = [*x, *table, Step("apply", "interp", 1 + len(table), column)]
-        # MATLAB's is undefined past the ends of the table.
-        template = "a" if name == "interp" else f"a + 0*sqrt((b - {xs[0]!r})*({xs[-1]!r} - b))"
-        self.splice(template, [inside, x], column)
+        if name == "interp":
+            self.steps += inside
+        else:
+            self.splice(spellings.WITHIN_TABLE, [inside, x, table[:1], [table[len(xs) - 1]]], column)
 
     def characteristic(self, arguments: list[list[Step]], column: int) -> None:
         """char(Q) is a name of its own, whose value the problem supplies."""
@@ -328,25 +251,10 @@ class _Parser:
         self.steps.append(steps[0]._replace(value=f"char({steps[0].value})"))
 
     def splice(self, template: str, arguments: list[list[Step]], column: int) -> None:
-        for step in parse(template).steps:
-            self.steps += arguments["abcd".index(step.value)] if step.kind == "name" else [step._replace(column=column)]
+        placed = Formula.of(step._replace(column=column) for step in parse(template).steps)
+        self.steps += placed.substitute(**dict(zip("abcd", map(Formula.of, arguments), strict=False))).steps
         if len(self.steps) > limits.FORMULA_LENGTH:
             raise self.fault(f"the formula is past the limit of {limits.FORMULA_LENGTH:,} steps.", column)
-
-
-def _check_arithmetic(steps: list[Step]) -> None:
-    """Refuse a part made of numbers alone that has no finite value, such as 9^9^9^9."""
-    stack: list[float | None] = []
-    for kind, value, arguments, column in steps:
-        taken = stack[len(stack) - arguments :]
-        result = value if kind == "number" else None
-        if kind == "apply" and None not in taken:
-            with np.errstate(all="ignore"):
-                result = float(OPERATIONS[value](*taken))
-            require(
-                math.isfinite(result), f"column {column}: these numbers give no finite value (too large or undefined)."
-            )
-        stack[len(stack) - arguments :] = [result]
 
 
 @functools.lru_cache(maxsize=512)
@@ -355,13 +263,11 @@ def parse(text: str) -> Formula:
         len(text) <= limits.FORMULA_LENGTH, f"the formula is past the limit of {limits.FORMULA_LENGTH:,} characters."
     )
     require(text.strip(), "the formula is empty.")
-    steps = _Parser(text).whole()
-    _check_arithmetic(steps)
-    return Formula(text, tuple(steps))
+    return Formula(text, tuple(_Parser(text).whole())).checked()
 
 
 def bare(formula: str) -> str:
-    """Without the marks that may open and close a whole formula, so that it can stand inside another."""
+    """Without the marks that may open and close a whole formula, for quoting it."""
     return formula.strip().removeprefix("=").removesuffix(";").strip()
 
 

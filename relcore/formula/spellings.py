@@ -35,6 +35,8 @@ REWRITTEN = {
     ("norminv", 3): "b + c*norminv(a)",
     ("norm.inv", 3): "b + c*norminv(a)",
 }
+# MATLAB's interp1 is undefined past the ends of its table: a is the value at b, and the table runs from c to d.
+WITHIN_TABLE = "a + 0*sqrt((b - c)*(d - b))"
 # Only as written here: in lower case, phi is as often the density.
 EXACT_NAMES = {"Phi": "normcdf", "Φ": "normcdf"}
 
