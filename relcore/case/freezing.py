@@ -13,7 +13,7 @@ from relcore.case.snapshot import Characteristic, Snapshot
 from relcore.case.statement import Draw, Statement
 from relcore.case.time.timeline import TIME, Timeline, pulse_length, pulses_in
 from relcore.errors import ProblemError, at, require, unknown
-from relcore.formula import elements, parse, variable_of
+from relcore.formula import Formula, Step, elements, parse, variable_of
 from relcore.model.correlation import Correlation
 from relcore.model.cost import Design
 from relcore.model.declared import Fields
@@ -66,15 +66,17 @@ def _warnings_of_period(given: Fields, statement: Statement) -> Iterator[str]:
 def _oscillates(statement: Statement) -> bool:
     """Whether a sine or a cosine is taken of something that changes with t."""
     timed = statement.resting_on([TIME])
-    margins = (margin for margin in statement.margins.values() if isinstance(margin, str))
-    for formula in map(parse, [*statement.definitions().values(), *margins]):
-        moving: list[bool] = []
-        for step in formula.steps:
-            start = len(moving) - step.arguments
-            moving[start:] = [step.value in timed if step.kind == "name" else any(moving[start:])]
-            if step.kind != "name" and step.value in ("sin", "cos") and moving[-1]:
-                return True
-    return False
+    waves = []
+
+    def moves(step: Step, parts: list[bool]) -> bool:
+        if step.value in ("sin", "cos") and any(parts):
+            waves.append(step)
+        return step.value in timed if step.kind == "name" else any(parts)
+
+    for formula in (*statement.definitions().values(), *statement.margins.values()):
+        if isinstance(formula, Formula):
+            formula.fold(moves)
+    return bool(waves)
 
 
 def _own_names(given: Fields) -> set[str]:
@@ -146,9 +148,16 @@ def _laws(given: Fields, has_time: bool) -> Laws:
 
 
 def _response(given: Fields, sizes: Mapping[str, int | None]) -> Response:
-    margins = {name: state.formula for name, state in given["limit_states"].items()}
+    definitions = {}
+    for name, text in given["definitions"].items():
+        with at(f"definitions.{name}"):
+            definitions[name] = parse(text)
+    margins = {
+        name: parse(state.formula) if isinstance(state.formula, str) else state.formula
+        for name, state in given["limit_states"].items()
+    }
     try:
-        return Response(sizes, given.get("model"), given["definitions"], margins)
+        return Response(sizes, given.get("model"), definitions, margins)
     except ProblemError as error:
         if f"unknown name {TIME!r}" in str(error) or f"unknown argument {TIME!r}" in str(error):
             raise ProblemError(f"{error} If t is the time, give the problem a period.") from None
@@ -215,16 +224,15 @@ def _check_observations(given: Fields, statement: Statement) -> None:
             if observation.survived:
                 _check_survival(observation.survived, timeline)
                 continue
-            require(
-                not parse(observation.formula).size_in(sizes), "it gives a vector. Use sum, min, max or an element."
-            )
+            formula = parse(observation.formula)  # as it was written, so that an error names the user's own column
+            require(not formula.size_in(sizes), "it gives a vector. Use sum, min, max or an element.")
             require(
                 observation.t is None or statement.has_time,
                 "t is the time only in a problem that has a period, and no t of its own.",
             )
             for load in renewed:
                 require(
-                    not statement.uses(observation.formula, statement.resting_on([load])),
+                    not statement.uses(formula, statement.resting_on([load])),
                     f"{load} is drawn anew, so what was seen was an earlier draw. State that as a variable of its own, "
                     "or say that nothing has failed so far, as in { survived = 20 }.",
                 )

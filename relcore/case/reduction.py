@@ -8,6 +8,7 @@ Measurements join Z through one exponential variable E: Σz²/2 ≤ E has the pr
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +25,7 @@ from relcore.case.statement import Statement
 from relcore.case.time.plan import Parts, Plan
 from relcore.case.time.timeline import TIME
 from relcore.errors import ProblemError, at, require
-from relcore.formula import renamed
+from relcore.formula import Formula, parse
 from relcore.model.dependence import Joint, conditioned
 from relcore.model.dependent import Dependent, Laws
 from relcore.model.laws import ExponentialLaw, Fixed, Law
@@ -35,6 +36,9 @@ OBSERVED = "observations"
 _ERROR = "measurement_error"
 _SURPRISING = 4.0  # standard deviations
 _INCREDIBLE = 10.0
+_SQUARE = parse("z^2")
+_SUM = parse("a + b")
+_MISFIT = parse("squares/2 - error")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -177,11 +181,12 @@ def unfold(statement: Statement) -> Unfolded:
         parts.laws[name] = parts.laws[name].maximum_of(pulses)
     formulas = {}
     for name, evidence in statement.observations.items():
-        if evidence.kind != "survival":
+        if evidence.formula:
             with at(f"observations.{name}"):
-                formulas[name] = _at_its_time(evidence, statement, parts)
-    absorbed, warnings = _absorb(formulas, statement, parts)
-    observed = _add_margins({name: seen for name, seen in formulas.items() if name not in absorbed}, parts)
+                formulas[name] = _at_its_time(evidence.formula, evidence.time, statement, parts)
+    measured = {name for name, evidence in statement.observations.items() if evidence.kind == "measurement"}
+    absorbed, warnings = _absorb(formulas, measured, statement, parts)
+    observed = _add_margins({name: seen for name, seen in formulas.items() if name not in absorbed}, measured, parts)
     for name, evidence in statement.observations.items():
         if plan and evidence.kind == "survival":
             observed[name] = _add_survival(name, evidence, plan, parts)
@@ -206,54 +211,53 @@ def unfold(statement: Statement) -> Unfolded:
     return snapshot.joined() if statement.joined else snapshot
 
 
-def _at_its_time(evidence: Evidence, statement: Statement, parts: Parts) -> Evidence:
-    """The observation with its own time in the place of t, in its formula and in copies of the definitions."""
+def _at_its_time(formula: Formula, time: float | None, statement: Statement, parts: Parts) -> Formula:
+    """An observation's formula with its own time in the place of t, there and in copies of the definitions."""
     from_model = statement.resting_on(statement.outputs)
     require(
-        not (statement.moving.intersection(statement.outputs) and statement.uses(evidence.formula, from_model)),
+        not (statement.moving.intersection(statement.outputs) and statement.uses(formula, from_model)),
         "it uses an output of the model, which changes with time. State it by a formula of the variables.",
     )
     timed = statement.resting_on([TIME]) if statement.has_time else set()
-    if not statement.uses(evidence.formula, timed):
-        return evidence
-    require(evidence.time is not None, "its formula changes with time. Say when it was seen, as in t = 20.")
-    suffix = f"_at_{len(parts.definitions)}"
-    names = {name: name + suffix for name in parts.definitions if name in timed} | {TIME: f"({evidence.time!r})"}
-
-    def then(formula: str) -> str:
-        for old, new in names.items():
-            formula = renamed(formula, old, new)
+    if not statement.uses(formula, timed):
         return formula
+    if time is None:
+        raise ProblemError("its formula changes with time. Say when it was seen, as in t = 20.")
+    copies = {name: f"{name}_at_{len(parts.definitions)}" for name in parts.definitions if name in timed}
+    then: dict[str, Formula | float] = {TIME: time, **{name: Formula.named(copy) for name, copy in copies.items()}}
+    for name, copy in copies.items():
+        with at(f"definitions.{name}"):
+            parts.definitions[copy] = parts.definitions[name].substitute(**then).checked()
+    return formula.substitute(**then).checked()
 
-    parts.definitions |= {names[name]: then(formula) for name, formula in parts.definitions.items() if name in names}
-    return evidence._replace(formula=then(evidence.formula))
 
-
-def _absorb(observations: Mapping[str, Evidence], statement: Statement, parts: Parts) -> tuple[set[str], list[str]]:
+def _absorb(
+    observations: Mapping[str, Formula], measured: set[str], statement: Statement, parts: Parts
+) -> tuple[set[str], list[str]]:
     """Work into a variable's law the observations that bear on it alone. Returns their names, and warnings."""
     if not (observations and statement.absorbing):
         return set(), []
     laws = statement.pulse_laws
     sizes = parts.sizes | dict.fromkeys(statement.outputs)
-    groups: dict[str, dict[str, Evidence]] = {}
+    groups: dict[str, dict[str, Formula]] = {}
     absorbed: set[str] = set()
-    for name, evidence in observations.items():
-        response = Response(sizes, None, parts.definitions, {name: evidence.formula})
+    for name, formula in observations.items():
+        response = Response(sizes, None, parts.definitions, {name: formula})
         random = [each for each, size in response.inputs.items() if size or not isinstance(laws.get(each), Fixed)]
         law = laws.get(random[0]) if len(random) == 1 else None
         if law and law.continuous and not isinstance(law, Dependent) and not parts.correlation.ties(random[0]):
-            groups.setdefault(random[0], {})[name] = evidence
+            groups.setdefault(random[0], {})[name] = formula
         elif not random:  # as once a study has fixed its variable: it tells nothing, unless it is false
             values = {each: np.float64(laws[each].mean) for each in response.inputs}
-            if evidence.kind == "measurement" or response(values, 1).item() <= 0:
+            if name in measured or response(values, 1).item() <= 0:
                 absorbed.add(name)
     warnings = []
     for variable, group in groups.items():
-        response = Response(sizes, None, parts.definitions, {name: seen.formula for name, seen in group.items()})
+        response = Response(sizes, None, parts.definitions, group)
         likelihood = Likelihood(
             variable=variable,
             constants=tuple((name, laws[name].mean) for name in response.inputs if name != variable),
-            measured=tuple(seen.kind == "measurement" for seen in group.values()),
+            measured=tuple(name in measured for name in group),
             formulas=repr(response.identity()),
             response=response,
         )
@@ -270,21 +274,19 @@ def _absorb(observations: Mapping[str, Evidence], statement: Statement, parts: P
     return absorbed, warnings
 
 
-def _add_margins(observations: Mapping[str, Evidence], parts: Parts) -> dict[str, int]:
+def _add_margins(observations: Mapping[str, Formula], measured: set[str], parts: Parts) -> dict[str, int]:
     """Returns the column of each observation. All the measurements share one."""
-    columns = {
-        name: parts.add_margin(name, evidence.formula)
-        for name, evidence in observations.items()
-        if evidence.kind == "inequality"
-    }
-    residuals = {name: evidence.formula for name, evidence in observations.items() if name not in columns}
+    columns = {name: parts.add_margin(name, formula) for name, formula in observations.items() if name not in measured}
+    residuals = {name: formula for name, formula in observations.items() if name in measured}
     if residuals:
         error = _ERROR
         while error in parts.sizes or error in parts.definitions:
             error += "_"
         parts.add_variable(error, ExponentialLaw())
-        squares = " + ".join(f"({residual})^2" for residual in residuals.values())
-        columns |= dict.fromkeys(residuals, parts.add_margin(", ".join(residuals), f"({squares})/2 - {error}"))
+        squares = (_SQUARE.substitute(z=residual) for residual in residuals.values())
+        total = functools.reduce(lambda a, b: _SUM.substitute(a=a, b=b), squares)
+        misfit = _MISFIT.substitute(squares=total, error=Formula.named(error))
+        columns |= dict.fromkeys(residuals, parts.add_margin(", ".join(residuals), misfit))
     return columns
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from relcore.formula import Formula, parse
 from relcore.formula.operations import COMPARISONS
 from relcore.model.cost import Design
 from relcore.solvers.python_model import PythonModel, Values
+
+Margin = Formula | PythonModel
 
 
 @dataclass(frozen=True)
@@ -72,12 +75,14 @@ class Response:
         What each limit state is divided by, once it has been rescaled; None as the user wrote it.
     """
 
+    _unscaled: Mapping[str, Formula] = MappingProxyType({})  # the formulas that rescaling has replaced
+
     def __init__(
         self,
         sizes: Mapping[str, int | None],
         model: PythonModel | None,
-        definitions: Mapping[str, str],
-        limit_states: Mapping[str, str | PythonModel],
+        definitions: Mapping[str, Formula],
+        limit_states: Mapping[str, Margin],
     ) -> None:
         self.names = tuple(limit_states)
         self.sizes = dict(sizes)
@@ -105,29 +110,34 @@ class Response:
                 self.sizes[name] = None
         return stage
 
-    def _add_definitions(self, definitions: Mapping[str, str]) -> dict[str, Formula]:
-        formulas = {}
-        for name, text in definitions.items():
+    def _add_definitions(self, definitions: Mapping[str, Formula]) -> dict[str, Formula]:
+        for name, formula in definitions.items():
             with at(f"definitions.{name}"):
                 require(name not in self.sizes, "this name is already in use.")
-                formulas[name] = parse(text)
-                later = sorted(formulas[name].names & definitions.keys() - self.sizes.keys())
+                later = sorted(formula.names & definitions.keys() - self.sizes.keys())
                 require(not later, f"{', '.join(later)} must be defined above its first use.")
-                self.sizes[name] = formulas[name].size_in(self.sizes)
-        return formulas
+                self.sizes[name] = formula.size_in(self.sizes)
+        return dict(definitions)
 
-    def _margin(self, name: str, margin: str | PythonModel) -> Formula | Stage:
+    def _margin(self, name: str, margin: Margin) -> Formula | Stage:
         with at(f"limit_states.{name}"):
             if isinstance(margin, PythonModel):
                 require(len(margin.outputs) == 1, "pass a model with several outputs as model=, or as limit_states=.")
                 return self._stage(f"limit_states.{name}", margin, (f"g:{name}",))
-            formula = parse(margin)
-            require(not formula.size_in(self.sizes), "it gives a vector. Use sum, min, max or an element, as x[0].")
+            require(not margin.size_in(self.sizes), "it gives a vector. Use sum, min, max or an element, as x[0].")
             require(
-                formula.steps[-1].value not in COMPARISONS,
+                margin.operation not in COMPARISONS,
                 "it gives true or false. Write a margin that is 0 or less at failure: R - S, not R > S.",
             )
-            return formula
+            return margin
+
+    @property
+    def limit_states(self) -> dict[str, Margin]:
+        """As they were given, whatever rescaling has made of them since."""
+        return {
+            name: self._unscaled.get(name, margin) if isinstance(margin, Formula) else margin.function
+            for name, margin in zip(self.names, self.margins, strict=True)
+        }
 
     @property
     def model(self) -> PythonModel | None:
@@ -149,8 +159,8 @@ class Response:
 
     def identity(self) -> tuple[Any, ...]:
         """All that decides failure for given inputs. Rescaling leaves it as it is."""
-        margins = [m.text if isinstance(m, Formula) else m.function._identity() for m in self.margins]
-        definitions = [(name, formula.text) for name, formula in self.needed_definitions.items()]
+        margins = [m.identity if isinstance(m, Formula) else m._identity() for m in self.limit_states.values()]
+        definitions = [(name, formula.identity) for name, formula in self.needed_definitions.items()]
         return sorted(self.inputs.items()), self.model and self.model._identity(), definitions, self.names, margins
 
     def replacing(self, functions: Mapping[Stage, PythonModel]) -> Response:
@@ -169,6 +179,14 @@ class Response:
         other = copy.copy(self)
         other.margins = margins
         other.scales = scales
+        other._unscaled = {name: margin for name, margin in self.limit_states.items() if isinstance(margin, Formula)}
+        return other
+
+    def with_formula(self, name: str, formula: Formula) -> Response:
+        """With another formula for one limit state, which uses the same names and keeps its scale."""
+        other = copy.copy(self)
+        other.margins = [formula if each == name else m for each, m in zip(self.names, self.margins, strict=True)]
+        other._unscaled = {**self._unscaled, name: formula}
         return other
 
     def quantities(self, inputs: Values, count: int, run: Run = run_directly) -> dict[str, Any]:
@@ -207,8 +225,8 @@ def cost_response(design: Design, response: Response) -> Response:
         if formula.names & outputs:
             outputs.add(name)
         else:
-            definitions[name] = formula.text
-    cost = PythonModel(design.minimize) if callable(design.minimize) else design.minimize
+            definitions[name] = formula
+    cost = PythonModel(design.minimize) if callable(design.minimize) else parse(design.minimize)
     try:
         return Response(sizes, None, definitions, {"cost": cost})
     except ProblemError as error:

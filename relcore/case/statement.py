@@ -9,15 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relcore.case.response import Margin
 from relcore.case.snapshot import Snapshot
 from relcore.case.time.timeline import TIME, Timeline
-from relcore.formula import Formula, parse
+from relcore.formula import Formula
 from relcore.model.dependent import Laws
 from relcore.model.laws import Fixed, one_draw
 from relcore.model.observation import Evidence
-from relcore.solvers.python_model import PythonModel
-
-Margin = str | PythonModel
 
 _TRIALS = 512  # points that show whether a constant acts
 _TRIAL_SPREAD = 3.0  # in standard deviations, so that they reach the branches which matter only in the tails
@@ -84,11 +82,7 @@ class Statement:
 
     @cached_property
     def margins(self) -> dict[str, Margin]:
-        response = self.base.response
-        return {
-            name: margin.text if isinstance(margin, Formula) else margin.function
-            for name, margin in zip(response.names, response.margins, strict=True)
-        }
+        return self.base.response.limit_states
 
     @cached_property
     def outputs(self) -> tuple[str, ...]:
@@ -147,9 +141,9 @@ class Statement:
 
     def uses(self, margin: Margin, names: Collection[str]) -> bool:
         """Whether the margin itself names any of these."""
-        own = parse(margin).names if isinstance(margin, str) else margin._inputs(self.base.response.sizes)
+        own = margin.names if isinstance(margin, Formula) else margin._inputs(self.base.response.sizes)
         return any(name in names for name in own)
 
-    def definitions(self, with_outputs: bool = True) -> dict[str, str]:
+    def definitions(self, with_outputs: bool = True) -> dict[str, Formula]:
         left_out = set() if with_outputs else self.resting_on(self.outputs)
-        return {name: f.text for name, f in self.base.response.definitions.items() if name not in left_out}
+        return {name: f for name, f in self.base.response.definitions.items() if name not in left_out}

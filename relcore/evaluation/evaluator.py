@@ -21,9 +21,10 @@ from relcore.case.snapshot import Snapshot
 from relcore.errors import Cancelled, ModelError, ProblemError, require, unknown, whole
 from relcore.evaluation import digits, resuming
 from relcore.evaluation.runs import Evaluated, Runs, evaluate, run_blocks
+from relcore.evaluation.scales import divided
 from relcore.evaluation.store import Store
 from relcore.evaluation.workers import choose_executor, completed, cores
-from relcore.formula import Formula, Step
+from relcore.formula import Formula
 
 RUN_OPTIONS = ("max_calls", "executor", "workers", "store", "on_error", "progress", "cancel")
 _ATTEMPTS = {"stop": 1, "retry": 3, "failure": 1}
@@ -115,10 +116,7 @@ class Evaluator:
         if response.model or len(margins) < len(response.names) or type(self).__call__ is not Evaluator.__call__:
             return None
         if response.scales is not None:
-            margins = [
-                Formula(margin.text, (*margin.steps, Step("number", float(scale), 0, 1), Step("apply", "/", 2, 1)))
-                for margin, scale in zip(margins, response.scales, strict=True)
-            ]
+            margins = [divided(margin, scale) for margin, scale in zip(margins, response.scales, strict=True)]
         return response.needed_definitions, margins
 
     def _with(self, **fields: Any) -> Evaluator:

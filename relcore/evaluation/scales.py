@@ -6,6 +6,7 @@ method then sees the same function whatever positive factors the user's units br
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,12 +14,13 @@ import numpy as np
 
 from relcore.arrays import Array
 from relcore.case.response import Response
-from relcore.formula import Formula, Step
+from relcore.formula import Formula, Step, parse
 
 # The sign of these operations' results depends on the signs of their operands alone.
 _BY_SIGN = {"*", "/", "negate", "min", "max"}
 _FLAT = 40.0  # what a constant becomes, in units of the others' scatter: out of every search's way
 _MOST_STEPS = 200_000
+_QUOTIENT = parse("x/scale")
 
 
 def scale_of(values: Any) -> float:
@@ -30,6 +32,10 @@ def scale_of(values: Any) -> float:
     deviations = np.abs(finite - centre)
     scatter = 1.4826 * np.median(deviations) or deviations.max()  # the factor makes it a normal variable's std
     return float(scatter if scatter > 1e-12 * abs(centre) else abs(centre) / _FLAT) or 1.0
+
+
+def divided(formula: Formula, scale: float) -> Formula:
+    return _QUOTIENT.substitute(x=formula, scale=scale)
 
 
 def sign_steps(steps: Sequence[Step]) -> list[int]:
@@ -71,17 +77,16 @@ def balanced(formula: Formula, definitions: Mapping[str, Formula], values: Mappi
     """The formula with each argument of its deciding mins and maxes divided by its scale at `values`."""
     steps = written_out(formula, definitions)
     choices = _choices(steps)
-    stack: list[list[Step]] = []
-    for position, step in enumerate(steps if choices else ()):
-        arguments = stack[len(stack) - step.arguments :]
-        if position in choices:
-            for argument in arguments:
-                scale = scale_of(Formula("", tuple(argument))(values))
-                argument += [Step("number", scale, 0, step.column), Step("apply", "/", 2, step.column)]
-        whole = arguments[0] if arguments else []
-        whole += [each for argument in arguments[1:] for each in argument] + [step]
-        stack[len(stack) - step.arguments :] = [whole]
-    return Formula(formula.text, tuple(stack[0])) if choices else formula
+    positions = itertools.count()
+
+    def rebuilt(step: Step, parts: list[list[Step]]) -> list[Step]:
+        if next(positions) in choices:
+            parts = [list(divided(part, scale_of(part(values))).steps) for part in map(Formula.of, parts)]
+        whole = parts[0] if parts else []  # extended in place, or a long sum would take quadratic time
+        whole += [*itertools.chain(*parts[1:]), step]
+        return whole
+
+    return Formula.of(Formula.of(steps).fold(rebuilt)) if choices else formula
 
 
 @np.errstate(all="ignore")

@@ -44,7 +44,9 @@ def is_flag(model: Evaluator, column: int) -> bool:
 def ratio_warning(model: Evaluator, column: int, far_from_failure: bool) -> str | None:
     margin = model.snapshot.response.margins[column]
     if isinstance(margin, Formula) and proofs.is_ratio(model.snapshot, margin, far_from_failure):
-        text = bare(margin.text) if len(margin.text) <= 60 and "," not in margin.text else "ratio"
+        stated = list(model.snapshot.response.limit_states.values())[column]
+        written = stated.text if isinstance(stated, Formula) else ""
+        text = bare(written) if 0 < len(written) <= 60 and "," not in written else "ratio"
     elif _is_a_functions_own(margin, model) and _acts_as_ratio(model, column):
         text = "ratio"
     else:

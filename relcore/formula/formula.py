@@ -28,7 +28,7 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Formula:
-    """`text` is what was parsed, and is empty in a built formula. Each step keeps the column at which it was written."""
+    """`text` is what was parsed, and is empty in a built formula. A step keeps the column where it was written."""
 
     text: str
     steps: tuple[Step, ...]

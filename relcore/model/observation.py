@@ -15,20 +15,24 @@ from typing import Any, Literal, NamedTuple
 import param
 
 from relcore.errors import ProblemError, number, require, text
-from relcore.formula import bare, parse
+from relcore.formula import Formula, parse
+from relcore.formula.operations import COMPARISONS
 from relcore.model.declared import Declared, Fields
 from relcore.model.fields import NumberField, typed
 
-_INEQUALITY = re.compile(r"[<>]=?|[≤≥]")
 _SEVERAL = re.compile(r"[<>≤≥][^(),<>≤≥]*[<>≤≥]|\sand\s|&")  # as in 90 < R < 120
-_TINY = "1e-300"  # makes > and < strict, which matters for a discrete variable; keeps a logarithm defined
+_TINY = 1e-300  # makes > and < strict, which matters for a discrete variable; keeps a logarithm defined
+_MARGIN = parse("smaller - larger")
+_STRICT_MARGIN = parse("smaller - larger + tiny")
+_RESIDUAL = parse("(x - centre)/error")
+_LOG_RESIDUAL = parse("(log(max(x, tiny)) - centre)/error")
 
 
 class Evidence(NamedTuple):
     """An observation as analyses take it. A survival has a `time` and no formula."""
 
     kind: Literal["inequality", "measurement", "survival"]
-    formula: str
+    formula: Formula | None
     time: float | None
 
 
@@ -99,12 +103,12 @@ class Observation(Declared):
         if "survived" in given:
             require(given.keys() <= {"survived", "description"}, "survived stands alone, as in { survived = 20 }.")
             require(given["survived"] > 0, "survived must be a time after 0.")
-            self._evidence = Evidence("survival", "", given["survived"])
+            self._evidence = Evidence("survival", None, given["survived"])
             return {}
         require("formula" in given, 'give a formula, such as "R - G > 90", or survived.')
         formula = text(given["formula"], "the formula")
         if "measured" in given:
-            self._evidence = Evidence("measurement", _residual(formula, given), given.get("t"))
+            self._evidence = Evidence("measurement", _residual(parse(formula), given), given.get("t"))
         else:
             require(not given.keys() & {"std", "cov"}, "give the value that was read, as measured.")
             self._evidence = Evidence("inequality", _margin(formula), given.get("t"))
@@ -126,39 +130,36 @@ def _listed(measured: Any) -> list[Any]:
     return list(measured) if isinstance(measured, list | tuple) else [measured]
 
 
-def _margin(inequality: str) -> str:
+def _margin(written: str) -> Formula:
     """The formula that is 0 or less where the inequality holds."""
-    inequality = bare(inequality)
+    try:
+        inequality = parse(written)
+    except ProblemError:
+        require(
+            not _SEVERAL.search(written),
+            'give each inequality as an observation of its own, such as "R > 90" and "R < 120". '
+            "They all hold together.",
+        )
+        raise
+    sign = inequality.operation or ""
     require(
-        not _SEVERAL.search(inequality),
-        'give each inequality as an observation of its own, such as "R > 90" and "R < 120". They all hold together.',
-    )
-    last = parse(inequality).steps[-1]
-    require(
-        last.value not in ("==", "!="),
+        sign not in ("==", "!="),
         "an exact value has no probability. Give it as measured, with the std or cov of its error. "
         "For a discrete variable, give two observations, with >= and <=.",
     )
-    sign = _INEQUALITY.match(inequality, last.column - 1)
-    if sign is None:
-        raise ProblemError(
-            'write one inequality that held, such as "R - G > 90", or give the value that was read as measured.'
-        )
-    left = inequality[: sign.start()]
-    right = inequality[sign.end() :]
-    unclosed = left.count("(") - left.count(")")  # brackets about the whole
-    left += ")" * unclosed
-    right = "(" * unclosed + right
-    smaller, larger = (left, right) if last.value.startswith("<") else (right, left)
-    margin = f"({smaller}) - ({larger})"
-    return margin if last.value.endswith("=") else f"{margin} + {_TINY}"
-
-
-def _residual(quantity: str, given: Fields) -> str:
-    """Several readings tell as much as their mean with an error √n times smaller."""
-    quantity = bare(quantity)
     require(
-        parse(quantity).steps[-1].value not in ("<", "<=", ">", ">=", "==", "!="),
+        sign in COMPARISONS,
+        'write one inequality that held, such as "R - G > 90", or give the value that was read as measured.',
+    )
+    smaller, larger = inequality.operands if sign.startswith("<") else inequality.operands[::-1]
+    margin = _MARGIN if sign.endswith("=") else _STRICT_MARGIN
+    return margin.substitute(smaller=smaller, larger=larger, tiny=_TINY)
+
+
+def _residual(quantity: Formula, given: Fields) -> Formula:
+    """Several readings tell as much as their mean with an error √n times smaller."""
+    require(
+        quantity.operation not in COMPARISONS,
         "with measured, the formula is the quantity that was measured, not a comparison.",
     )
     measured = given["measured"].tolist() if hasattr(given["measured"], "tolist") else given["measured"]
@@ -171,9 +172,9 @@ def _residual(quantity: str, given: Fields) -> str:
     )
     root_count = math.sqrt(len(readings))
     if "std" in given:
-        return f"(({quantity}) - {statistics.fmean(readings)!r})/{given['std'] / root_count!r}"
+        return _RESIDUAL.substitute(x=quantity, centre=statistics.fmean(readings), error=given["std"] / root_count)
     require(min(readings) > 0, "an error that multiplies needs positive readings. Give std instead.")
     log_std = math.sqrt(math.log1p(given["cov"] * given["cov"]))
     require(0 < log_std < math.inf, f"a cov of {given['cov']:g} cannot be computed with.")
     centre = statistics.fmean(map(math.log, readings)) + log_std**2 / 2  # the error has mean 1, not median 1
-    return f"(log(max({quantity}, {_TINY})) - {centre!r})/{log_std / root_count!r}"
+    return _LOG_RESIDUAL.substitute(x=quantity, tiny=_TINY, centre=centre, error=log_std / root_count)

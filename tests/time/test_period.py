@@ -11,6 +11,7 @@ from relcore.case.response import Response
 from relcore.case.time import stepping, trends
 from relcore.case.time.timeline import Timeline, pulse_length
 from relcore.case.time.trends import Trend
+from relcore.formula import parse
 from tests.support import assert_agrees
 from tests.time.problems import degrading, gumbel, lognormal, two_loads
 
@@ -52,7 +53,7 @@ def test_steps_end_wherever_a_pulse_does():
     ],
 )
 def test_a_trend_is_claimed_only_where_it_is_certain(formula, trend, linear):
-    response = Response({"R": None, "W": None, "c": None, "x": 3}, None, {}, {"g": formula})
+    response = Response({"R": None, "W": None, "c": None, "x": 3}, None, {}, {"g": parse(formula)})
     (shape,) = trends.shapes(response, {"R": 1, "W": 1}, "W")
     assert (shape.trend, shape.linear) == (trend, linear)
 

@@ -17,8 +17,8 @@ from functools import cached_property
 
 from relcore import limits
 from relcore.case.events import Cuts, Event
-from relcore.case.response import Response
-from relcore.case.statement import Margin, Statement
+from relcore.case.response import Margin, Response
+from relcore.case.statement import Statement
 from relcore.case.time import trends
 from relcore.case.time.stepping import Lifetime, Load, Walk, is_smooth, pulses_name
 from relcore.case.time.timeline import TIME, Timeline
@@ -46,7 +46,7 @@ class Parts:
     laws: dict[str, Law]  # unresolved, as `Laws` takes them
     correlation: Correlation
     sizes: dict[str, int | None]
-    definitions: dict[str, str]
+    definitions: dict[str, Formula]
     margins: dict[str, Margin]
     events: tuple[Event, ...]
     with_model: bool = True

@@ -169,7 +169,9 @@ class Surrogate:
         if response.stages:
             return response.replacing(emulated)
         (whole,) = emulated.values()
-        other = Response(response.inputs, whole, {}, dict(zip(response.names, whole.outputs, strict=True)))
+        other = Response(
+            response.inputs, whole, {}, dict(zip(response.names, map(Formula.named, whole.outputs), strict=True))
+        )
         other.sizes = response.sizes | other.sizes
         return other
 

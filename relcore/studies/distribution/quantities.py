@@ -16,7 +16,7 @@ from relcore.case.snapshot import Snapshot
 from relcore.errors import require, unknown, whole
 from relcore.evaluation.checks import prepared
 from relcore.evaluation.evaluator import Evaluator
-from relcore.formula import Formula, bare, parse, variable_of
+from relcore.formula import Formula, parse, variable_of
 from relcore.methods.analyze import run
 from relcore.methods.conditioning import weighted_sample
 from relcore.methods.results import Estimate
@@ -25,6 +25,7 @@ from relcore.model.problem import Problem
 from relcore.studies.distribution import sobol
 from relcore.studies.distribution.tails import Tail, descend
 
+_EXCESS = parse("side*quantity - level")
 _SAMPLES = 65_536
 _FEWEST_SAMPLES = 16
 _BODY_NUMBERS = 8_000_000  # fewer samples serve where there are hundreds of variables
@@ -141,11 +142,11 @@ class Quantity:
     def at_or_below(self, model: Evaluator, level: float, seed: int, side: int = 1) -> Estimate:
         """The chance that side·quantity ≤ level."""
         response = self.snapshot.response
-        margin, *observed = response.margins
-        assert isinstance(margin, Formula)
         if level or side < 0:
-            margin = parse(f"{side}*({bare(margin.text)}) - ({float(level)!r})")
-        snapshot = dataclasses.replace(self.snapshot, response=response.rescaled([margin, *observed], response.scales))
+            name, margin = next(iter(response.limit_states.items()))
+            assert isinstance(margin, Formula)
+            response = response.with_formula(name, _EXCESS.substitute(side=side, quantity=margin, level=level))
+        snapshot = dataclasses.replace(self.snapshot, response=response)
         settings = {"samples": _TAIL_SAMPLES} if model.remaining > _THRIFTY_CALLS else {}
         return run(model.of(snapshot).limited(_TAIL_CALLS), "auto", seed, **settings)[snapshot.event().name]
 
@@ -210,7 +211,7 @@ def _as_limit_state(problem: Problem, name: str) -> Snapshot:
     return snapshot.only(dataclasses.replace(event, name=name, target_beta=problem.targets.get(name)))
 
 
-def _changes_in_time(snapshot: Snapshot, formula: str) -> bool:
+def _changes_in_time(snapshot: Snapshot, name: str) -> bool:
     if not isinstance(snapshot, Unfolded) or not snapshot.statement.timeline:
         return False
-    return snapshot.statement.uses(formula, snapshot.statement.moving)
+    return variable_of(name) in snapshot.statement.moving

@@ -11,7 +11,7 @@ from relcore import formatting as show
 from relcore.case.reduction import Unfolded
 from relcore.errors import ProblemError
 from relcore.evaluation.evaluator import Evaluator, evaluating, split_options, within_budget
-from relcore.formula import parse, variable_of
+from relcore.formula import variable_of
 from relcore.methods.analyze import run, snapshot_of
 from relcore.methods.base import seed_of
 from relcore.methods.conditioning import chance_of_observations, sample_size, weighted_sample
@@ -151,7 +151,7 @@ def _touched(snapshot: Unfolded) -> list[str]:
     observations = statement.observations.values()
     if any(seen.kind == "survival" for seen in observations):
         return [name for name in snapshot.joint.names if name in snapshot.stated.variables]
-    named = set().union(*(parse(seen.formula).names for seen in observations))
+    named = set().union(*(seen.formula.names for seen in observations if seen.formula))
     seen = [name for name in laws if statement.resting_on([variable_of(name)]) & named]
     touched = set(laws.behind(seen))
     if any(map(snapshot.correlation.ties, touched)):
