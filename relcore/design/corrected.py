@@ -73,7 +73,7 @@ _GOVERNS = 0.1  # in β: a limit state this near its target holds the design
 _AGREEMENT = 0.012  # in β, between a local model's forecast and the simulation, for the search to end
 _LEAST_SAVING = 5e-4  # of the cost, for another round
 _NOISE = 0.005  # in β: a shortfall this small is the simulation's
-_FEW_VARIABLES = 4  # up to here, other starts are cheap
+_MULTISTART_LIMIT = 4  # up to so many design variables, other starts are cheap
 _OTHER_STARTS = 2
 
 
@@ -188,7 +188,7 @@ class Corrected(Optimiser):
 
 def _starts(space: DesignSpace, rng: np.random.Generator) -> list[Array]:
     """SORA's best design, and then others to try if simulation finds it far out."""
-    count = _OTHER_STARTS if len(space.names) <= _FEW_VARIABLES else 0
+    count = _OTHER_STARTS if len(space.names) <= _MULTISTART_LIMIT else 0
     others = space.lower + space.span * rng.uniform(0.1, 0.9, (count, len(space.names)))
     found = []
     for start in (space.start, *others):

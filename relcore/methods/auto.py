@@ -21,7 +21,7 @@ from relcore.methods import precision
 from relcore.methods.base import Findings, Sampler
 from relcore.methods.results import OK, Estimate
 from relcore.methods.sampling.bounding import bound
-from relcore.methods.sampling.learning import Learnt, learn_density, ordinary_points
+from relcore.methods.sampling.learning import MixtureFit, learn_density, ordinary_points
 from relcore.methods.sampling.sample import Sample, typical_margin
 from relcore.methods.search.surface import Surface
 from relcore.methods.subset import Subset
@@ -68,7 +68,7 @@ class Auto(Sampler):
         events = model.snapshot.events
         model.expect(_USUAL_CALLS * len(events))
         ordinary = ordinary_points(Surface(model, events[0]), rng)
-        known: dict[tuple[int, ...], Learnt] = {}
+        known: dict[tuple[int, ...], MixtureFit] = {}
         outcomes = []
         # A stream for each event, so that a change in one does not shake the others.
         for position, (event, own_rng) in enumerate(zip(events, rng.spawn(len(events)), strict=True)):
@@ -76,61 +76,61 @@ class Auto(Sampler):
             margin = event.margin(ordinary.g)
             surface = Surface(model.limited(share), event, survival=bool(np.mean(margin <= 0) > _NEARLY_CERTAIN))
             try:
-                learnt = learn_density(surface, own_rng, self.required_cov, ordinary, known)
-                outcome = self._outcome(surface, own_rng, learnt, typical_margin(margin))
+                mixture = learn_density(surface, own_rng, self.required_cov, ordinary, known)
+                outcome = self._outcome(surface, own_rng, mixture, typical_margin(margin))
             except OutOfCalls:
                 estimate = precision.unanswered(event, "The calls ran out. Raise max_calls.")
                 outcome = Outcome(estimate, "the calls ran out")
             outcomes.append(_from_survival(outcome, margin) if surface.survival else outcome)
         return Findings([outcome.estimate for outcome in outcomes], _summary(outcomes))
 
-    def _outcome(self, surface: Surface, rng: np.random.Generator, learnt: Learnt, typical: float) -> Outcome:
-        target_cov = self._target_cov(learnt)
-        sample = self._sample(surface, rng, learnt, target_cov) if learnt.core else None
+    def _outcome(self, surface: Surface, rng: np.random.Generator, mixture: MixtureFit, typical: float) -> Outcome:
+        target_cov = self._target_cov(mixture)
+        sample = self._sample(surface, rng, mixture, target_cov) if mixture.core else None
         if sample is None or not sample.has_failures(surface):
-            if learnt.log_pf == -math.inf:
-                estimate = bound(surface, rng, self.samples, self.required_cov, searched=learnt.complete)
+            if mixture.log_pf == -math.inf:
+                estimate = bound(surface, rng, self.samples, self.required_cov, searched=mixture.complete)
                 return Outcome(estimate, "the search found no failure region")
             advice = 'The sampling missed the failure region. Raise samples or max_calls, or use method "subset".'
             return Outcome(precision.unanswered(surface.event, advice), "the sampling missed the failure region")
-        planes = [] if surface.survival else learnt.planes
+        planes = [] if surface.survival else mixture.planes
         estimate = sample.estimate(
             surface,
             target_cov,
             typical,
             ordinary=0,
             design_points=tuple(plane.described(surface.model.snapshot) for plane in planes),
-            details={"regions": learnt.regions},
+            details={"regions": mixture.regions},
         )
-        if learnt.ran_out:
-            estimate = precision.incomplete(estimate, _INCOMPLETE[learnt.ran_out])
+        if mixture.ran_out:
+            estimate = precision.incomplete(estimate, _INCOMPLETE[mixture.ran_out])
         if estimate.status != OK and not self.samples and surface.model.remaining > _FEWEST_FOR_SUBSET:
             with contextlib.suppress(OutOfCalls):
                 other = Subset(target_cov=self.required_cov).estimate(surface, rng)
                 # Chains can miss a region that the search has found, so a lower figure is no better one.
                 if other.status == OK and estimate.interval and other.pf >= estimate.interval[0]:
                     return Outcome(other, "no density fitted the failure region, so subset simulation was used")
-        regions = counted(learnt.regions, "failure region")
+        regions = counted(mixture.regions, "failure region")
         return Outcome(estimate, f"found {regions} and drew {len(sample):,} fresh points there")
 
-    def _target_cov(self, learnt: Learnt) -> float:
-        beta = math.sqrt(-2 * min(learnt.log_pf, 0))  # near enough, this far out
+    def _target_cov(self, mixture: MixtureFit) -> float:
+        beta = math.sqrt(-2 * min(mixture.log_pf, 0))  # near enough, this far out
         if self.target_cov or not _VERY_SAFE < beta < math.inf:
             return self.required_cov
         return min(self.required_cov * beta / _VERY_SAFE, _LOOSEST_COV)
 
-    def _sample(self, surface: Surface, rng: np.random.Generator, learnt: Learnt, target_cov: float) -> Sample:
+    def _sample(self, surface: Surface, rng: np.random.Generator, mixture: MixtureFit, target_cov: float) -> Sample:
         model = surface.model
         ceiling = int(_WORST_VARIANCE / min(target_cov, Auto().required_cov) ** 2)
         for refits_left in range(_REFITS, -1, -1):
-            assert learnt.density
-            sample = Sample([surface], learnt.density, rng)
-            patience = _SURPRISE * float(np.clip(learnt.variance, *_FORESEEN)) / target_cov**2
+            assert mixture.density
+            sample = Sample([surface], mixture.density, rng)
+            patience = _SURPRISE * float(np.clip(mixture.variance, *_FORESEEN)) / target_cov**2
             if not refits_left or self.samples or model.remaining < (_REFITS + 1) * patience:
                 patience = math.inf
             if sample.fill(target_cov, self.max_samples(model, ceiling), bool(self.samples), patience):
                 break
-            learnt.learn_from(sample, target_cov)
+            mixture.learn_from(sample, target_cov)
         return sample
 
 

@@ -145,10 +145,10 @@ def _cross_checked(estimate: Estimate, surface: Surface, rng: np.random.Generato
         return estimate
     ran_out = "The calls ran out in the search for other failure regions, so Pf may be higher. Raise max_calls."
     try:
-        learnt = learn_density(surface, rng, _CHECK_COV)
-        if not learnt.density:
+        mixture = learn_density(surface, rng, _CHECK_COV)
+        if not mixture.density:
             return estimate
-        sample = Sample([surface], learnt.density, rng)
+        sample = Sample([surface], mixture.density, rng)
         sample.fill(_CHECK_COV, min(_CHECK_POINTS, surface.model.remaining))
     except OutOfCalls:
         return precision.incomplete(estimate, ran_out)
@@ -159,7 +159,7 @@ def _cross_checked(estimate: Estimate, surface: Surface, rng: np.random.Generato
             f'A search found failure that this density misses: Pf is nearer {probability(check.pf)}. Use method "auto".'
         )
         return precision.incomplete(estimate, warning)
-    return estimate if learnt.complete else precision.incomplete(estimate, ran_out)
+    return estimate if mixture.complete else precision.incomplete(estimate, ran_out)
 
 
 def _in_units_of_g(track: _Track, model: Evaluator) -> list[dict[str, Any]]:

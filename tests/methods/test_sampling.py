@@ -67,7 +67,9 @@ def test_a_pool_weighs_its_points_by_all_its_batches():
 def test_the_foreseen_variance_of_a_unit_normal_on_a_design_point():
     u = np.linspace(3, 9, 60_001)[:, None]
     log_weight = stats.norm.logpdf(u[:, 0]) + math.log(1e-4)
-    burdens = learning.burdens(GaussianMixture.of([Gaussian.around(np.array([3.0]))]), Coordinates(u), log_weight)
+    burdens = learning.second_moment_terms(
+        GaussianMixture.of([Gaussian.around(np.array([3.0]))]), Coordinates(u), log_weight
+    )
     assert burdens.sum() == pytest.approx(math.exp(9) * stats.norm.sf(6) / stats.norm.sf(3) ** 2, rel=1e-3)
 
 

@@ -123,18 +123,18 @@ def test_the_moments_within_a_corner_and_within_a_band():
 def test_folding_gives_the_distributions_of_the_largest_and_of_the_next():
     first, second, third = stats.norm.cdf([2.0, 0.5, -1.0])
     expected = stats.norm.ppf([[first**3, (second / first) ** 2, third / second]])
-    assert symmetry.folded(np.array([[2.0, 0.5, -1.0]])) == pytest.approx(expected)
-    assert symmetry.unfolded(expected) == pytest.approx(np.array([[2.0, 0.5, -1.0]]))
+    assert symmetry.from_order_statistics(np.array([[2.0, 0.5, -1.0]])) == pytest.approx(expected)
+    assert symmetry.to_order_statistics(expected) == pytest.approx(np.array([[2.0, 0.5, -1.0]]))
 
 
 def test_unfolded_normals_are_independent_normals_and_fold_back():
     rng = np.random.default_rng(0)
     folding = symmetry.Folding((np.arange(8).reshape(2, 4),), (np.array([-0.6, 0.8]),))
     v = rng.standard_normal((20_000, 9))
-    u = folding.unfold(v, rng)
+    u = folding.to_u(v, rng)
     assert u.mean(axis=0) == pytest.approx(np.zeros(9), abs=4 / math.sqrt(20_000))
     assert np.cov(u.T) == pytest.approx(np.eye(9), abs=4 * math.sqrt(2 / 20_000))
-    assert folding.fold(u) == pytest.approx(v, abs=1e-6)
+    assert folding.to_v(u) == pytest.approx(v, abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -14,8 +14,8 @@ from relcore.arrays import LOG_ROOT_TWO_PI, Array, log_sum, norm, normalised, st
 from relcore.methods.search.planes import Plane
 from relcore.methods.search.symmetry import Coordinates, Folding
 
-# Up to here a fit learns the full covariance; above, one variance for each variable comes first.
-FEW_VARIABLES = 12
+# Up to so many variables a fit learns the full covariance; above, one variance for each variable comes first.
+FULL_COVARIANCE_LIMIT = 12
 # So much of a mixture is shared out evenly among its parts.
 EVEN_SHARE = 0.1
 _MOST_FOR_EIGENVECTORS = 60
@@ -186,7 +186,7 @@ class GaussianMixture:
             part = self.parts[index]
             rows = chosen == index
             placed = part.place(u[rows])
-            u[rows] = part.folding.unfold(placed, stream.rng) if part.folding else placed
+            u[rows] = part.folding.to_u(placed, stream.rng) if part.folding else placed
         return u
 
     def weighted(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
@@ -247,7 +247,7 @@ def _on_plane(plane: Plane, rng: np.random.Generator) -> Gaussian:
     if not plane.folding:
         return part
     # The design point itself has ties, and so no finite place in the folded coordinates.
-    cloud = plane.folding.fold(part.place(rng.standard_normal((_CLOUD, dimension))))
+    cloud = plane.folding.to_v(part.place(rng.standard_normal((_CLOUD, dimension))))
     if plane.corner:
         return replace(fit(cloud, np.full(_CLOUD, 1 / _CLOUD), _CLOUD), folding=plane.folding)
     return Gaussian.at_design_point(denoised(cloud.mean(axis=0), 1 / _CLOUD), plane.folding)
@@ -278,7 +278,7 @@ def fit_independent(points: Array, weights: Array, effective: float, guide: Arra
     """
     mean = weights @ points
     variance = weights @ np.square(points - mean)
-    if len(mean) <= FEW_VARIABLES:
+    if len(mean) <= FULL_COVARIANCE_LIMIT:
         return Gaussian.around(mean, np.sqrt(np.maximum(variance, 1e-12)))
     along = 0.0 if guide is None else (mean @ guide) * guide
     mean = along + denoised(mean - along, max(float(np.median(variance)), 0.5) / effective)
@@ -295,7 +295,7 @@ def fit(
     """A normal whose covariance departs from the `prior`'s, or a sphere, only as far as the points can show."""
     dimension = points.shape[1]
     base = fit_independent(points, weights, effective, guide)
-    if dimension <= FEW_VARIABLES:
+    if dimension <= FULL_COVARIANCE_LIMIT:
         scale = np.ones(dimension)
         basis = np.eye(dimension)
     else:
@@ -327,7 +327,7 @@ def _telling_directions(base: Gaussian, y: Array, weights: Array, effective: flo
     """
     dimension = len(base.mean)
     oddness = np.abs(base.mean - np.median(base.mean)) + np.abs(np.log(base.scale / np.median(base.scale)))
-    odd = np.argsort(-oddness)[: min(np.sum(oddness > _ODD), FEW_VARIABLES)]
+    odd = np.argsort(-oddness)[: min(np.sum(oddness > _ODD), FULL_COVARIANCE_LIMIT)]
     directions = [(base.mean + 1e-9) / norm(base.mean + 1e-9), *(np.eye(1, dimension, column)[0] for column in odd)]
     if dimension <= _MOST_FOR_EIGENVECTORS:
         variances, axes = np.linalg.eigh((y.T * weights) @ y)
@@ -346,7 +346,7 @@ def clusters(points: Array, effective: float) -> list[Gaussian]:
         return fit(members, np.full(len(members), 1 / len(members)), worth)
 
     # Two points of one unit normal lie √(2d) ± 1 apart. With many variables a false split costs more than a false join.
-    reach = math.sqrt(2 * points.shape[1]) + (1 if points.shape[1] <= FEW_VARIABLES else 3)
+    reach = math.sqrt(2 * points.shape[1]) + (1 if points.shape[1] <= FULL_COVARIANCE_LIMIT else 3)
     left = points[np.argsort(np.linalg.norm(points, axis=1))]
     groups: list[Gaussian] = []
     while len(left) and len(groups) < _MOST_CLUSTERS:

@@ -18,7 +18,7 @@ from relcore.arrays import Array, log_sum, norm, standard_logpdf
 from relcore.evaluation.evaluator import OutOfCalls
 from relcore.methods.sampling import chains
 from relcore.methods.sampling.densities import (
-    FEW_VARIABLES,
+    FULL_COVARIANCE_LIMIT,
     Gaussian,
     GaussianMixture,
     Stream,
@@ -142,7 +142,7 @@ class Explorer:
     def descend(self) -> list[Gaussian]:
         """Follow falling levels of g, as subset simulation does."""
         self.descended = True
-        size = self.effort * (200 if self.dimension <= FEW_VARIABLES else 600)
+        size = self.effort * (200 if self.dimension <= FULL_COVARIANCE_LIMIT else 600)
         failed = chains.descend(self.surface, self.rng, max(int(size), 50), 0.15).u
         return self._fitted(failed, len(failed) / 5)
 
@@ -225,7 +225,7 @@ class Explorer:
 
     def _relax(self, points: Array) -> list[Gaussian]:
         """Walk failed points, nearest first, to the likely parts of their regions."""
-        few = self.dimension <= FEW_VARIABLES
+        few = self.dimension <= FULL_COVARIANCE_LIMIT
         count = min(len(points), 12 if few else 24)
         chosen = _spread_out(points[: 8 * count], count)
         if self.planes:  # those farthest from every plane are the likeliest to lie in a region of their own
@@ -245,7 +245,7 @@ class Explorer:
         parts = clusters(states, effective)
         if self._groups:
             folding = folding_of(self._groups, states)
-            parts += [dataclasses.replace(part, folding=folding) for part in clusters(folding.fold(states), effective)]
+            parts += [dataclasses.replace(part, folding=folding) for part in clusters(folding.to_v(states), effective)]
         return parts
 
 

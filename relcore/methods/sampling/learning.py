@@ -20,7 +20,7 @@ from relcore.arrays import Array, effective_size, log_sum, norm, normalised, sta
 from relcore.evaluation.evaluator import OutOfCalls
 from relcore.methods.sampling.densities import (
     EVEN_SHARE,
-    FEW_VARIABLES,
+    FULL_COVARIANCE_LIMIT,
     Gaussian,
     GaussianMixture,
     Stream,
@@ -53,7 +53,7 @@ def sampling_density(core: GaussianMixture) -> GaussianMixture:
     return GaussianMixture.blend([core, core.broadened()], [1 - _BROAD, _BROAD]).with_defensive_component(_DEFENSIVE)
 
 
-def burdens(density: GaussianMixture, points: Coordinates, log_weight: Array) -> Array:
+def second_moment_terms(density: GaussianMixture, points: Coordinates, log_weight: Array) -> Array:
     """Each failed point's part in E*[h*/h]. The weights add up to Pf."""
     log_pf = log_sum(log_weight)
     return np.exp(np.minimum(log_weight + standard_logpdf(points.u) - density.logpdf(points) - 2 * log_pf, 200))
@@ -91,7 +91,7 @@ def part_for_gap(core: GaussianMixture, u: Array) -> Gaussian:
     """A copy of the part that comes nearest to covering the point, moved there."""
     nearest = core.parts[int(core.broadened().log_terms(u[None]).argmax())]
     offset = Coordinates(u[None]).under(nearest.folding)[0] - nearest.mean
-    if len(u) > FEW_VARIABLES:  # most of one point's coordinates are noise
+    if len(u) > FULL_COVARIANCE_LIMIT:  # most of one point's coordinates are noise
         along = nearest.axes @ (offset @ nearest.axes) if len(nearest.stretch) else 0.0
         offset = along + denoised(offset - along, 1.0)
     return dataclasses.replace(nearest, mean=nearest.mean + offset)
@@ -131,7 +131,7 @@ _STALLED = 0.8
 _LEAST_GAIN = {"few": -0.05, "many": 0.03}
 # A point marks a gap if it makes more than this share of the variance, and more than this much of it outright.
 _GAP = 0.1
-_LEAST_BURDEN = {"few": 0.5, "many": 2.0}
+_LEAST_GAP_TERM = {"few": 0.5, "many": 2.0}
 _GAP_SHARES = (0.05, 0.3)
 _MOST_GAPS = 3
 _MOST_PARTS = 24
@@ -146,7 +146,7 @@ class Ordinary(NamedTuple):
     g: Array
 
 
-class Learnt:
+class MixtureFit:
     """What is known of a surface's failure regions.
 
     Attributes
@@ -240,22 +240,22 @@ class Learnt:
         points = Coordinates(pool.u[matter])
         weights = weights[matter]
         log_weight = pool.log_weight[matter]
-        variables = "few" if self._explorer.dimension <= FEW_VARIABLES else "many"
+        variables = "few" if self._explorer.dimension <= FULL_COVARIANCE_LIMIT else "many"
         if len(self.core.parts) > _MOST_PARTS:  # each has too few points to fit, unless there is much to gain
-            worthwhile = burdens(sampling_density(self.core), points, log_weight).sum() > _LOW_VARIANCE
+            worthwhile = second_moment_terms(sampling_density(self.core), points, log_weight).sum() > _LOW_VARIANCE
         else:
             worthwhile = gain_by_refit(self.core, points, weights, self.planes) > _LEAST_GAIN[variables]
         effective = effective_size(weights)
         for gaps_left in range(min(1 + int(effective / _LOST), _MOST_GAPS), -1, -1):
             if worthwhile:
                 self.core = refitted(self.core, points, weights, self.planes)
-            burden = burdens(sampling_density(self.core), points, log_weight)
-            worst = int(burden.argmax())
-            is_gap = burden[worst] > max(_GAP * burden.sum(), _LEAST_BURDEN[variables])
+            terms = second_moment_terms(sampling_density(self.core), points, log_weight)
+            worst = int(terms.argmax())
+            is_gap = terms[worst] > max(_GAP * terms.sum(), _LEAST_GAP_TERM[variables])
             if not (is_gap and gaps_left and len(self.core.parts) < _MOST_PARTS):
                 break
             self._include([part_for_gap(self.core, points.u[worst])], float(np.clip(weights[worst], *_GAP_SHARES)))
-        self.variance = float(burden.sum()) - 1
+        self.variance = float(terms.sum()) - 1
         return effective
 
     def _include(self, parts: list[Gaussian], share: float) -> None:
@@ -273,8 +273,8 @@ def learn_density(
     rng: np.random.Generator,
     target_cov: float = 0.1,
     ordinary: Ordinary | None = None,
-    known: dict[tuple[int, ...], Learnt] | None = None,
-) -> Learnt:
+    known: dict[tuple[int, ...], MixtureFit] | None = None,
+) -> MixtureFit:
     """Find all that fails on a surface, and fit a density to it.
 
     Events of one model can share `ordinary` points and `known`, which keeps what was learnt of each cut set.
@@ -290,7 +290,7 @@ def learn_density(
     failed = ordinary.u[surface.margin(ordinary.g) <= 0]
     explorer.pool.add(nominal, len(ordinary.u), failed)
     if len(failed) > _LIKELY * len(ordinary.u):
-        return Learnt(explorer, nominal, variance=1 / _LIKELY)
+        return MixtureFit(explorer, nominal, variance=1 / _LIKELY)
     if len(cuts) > 1 and not surface.survival:
         members = []
         for position, cut in enumerate(cuts):
@@ -298,16 +298,16 @@ def learn_density(
             members.append(learn_density(surface.of_cut(cut).limited(share), rng, target_cov, ordinary, known))
         return _union(explorer, members)
     first = explorer.explore()
-    learnt = known[cuts[0]] = Learnt(explorer, first or (nominal if len(explorer.pool.u) else None))
+    mixture = known[cuts[0]] = MixtureFit(explorer, first or (nominal if len(explorer.pool.u) else None))
     if not first:
-        learnt.refit()
-    learnt.learn(surface, target_cov)
-    return learnt
+        mixture.refit()
+    mixture.learn(surface, target_cov)
+    return mixture
 
 
-def _union(explorer: Explorer, members: list[Learnt]) -> Learnt:
+def _union(explorer: Explorer, members: list[MixtureFit]) -> MixtureFit:
     """A union fails wherever one of its cut sets does, so it is sampled from their densities."""
-    union = Learnt(explorer, None)
+    union = MixtureFit(explorer, None)
     union.ran_out = next((member.ran_out for member in members if member.ran_out), None)
     union.least_log_pf = max(member.log_pf for member in members)
     cores = [member.core for member in members if member.core and member.log_pf > -math.inf]

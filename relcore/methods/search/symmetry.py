@@ -6,7 +6,7 @@ those are a function of n independent standard normals v. With s₁ ≥ s₂ ≥
     Φ(sₖ) = Φ(sₖ₋₁) · Φ(vₖ)^(1/(n − k + 1)),
 
 because sₖ is the largest of the n − k + 1 that lie below sₖ₋₁. In v there is one design point, with v₁ large.
-Unfolding deals the sorted values out in random order, so standard normal v give exactly standard normal u.
+The way back deals the sorted values out in random order, so standard normal v give exactly standard normal u.
 An estimate therefore stays unbiased even where the symmetry is not exact.
 """
 
@@ -35,14 +35,14 @@ _LEAD = 0.5
 _TINY = 1e-300
 
 
-def folded(ranked: Array) -> Array:
+def from_order_statistics(ranked: Array) -> Array:
     """Independent standard normals from rows of standard normals sorted in falling order."""
     log_ratios = np.diff(special.log_ndtr(ranked), axis=1, prepend=0.0)
     return special.ndtri_exp(np.minimum(log_ratios * np.arange(ranked.shape[1], 0, -1), -_TINY))
 
 
-def unfolded(v: Array) -> Array:
-    """The inverse of `folded`."""
+def to_order_statistics(v: Array) -> Array:
+    """The inverse of `from_order_statistics`."""
     log_levels = np.cumsum(special.log_ndtr(v) / np.arange(v.shape[1], 0, -1), axis=1)
     return special.ndtri_exp(np.minimum(log_levels, -_TINY))
 
@@ -63,17 +63,17 @@ class Folding:
         """Equal for foldings that fold alike."""
         return b"".join(array.tobytes() for array in (*self.groups, *self.directions))
 
-    def fold(self, u: Array) -> Array:
+    def to_v(self, u: Array) -> Array:
         v = u.copy()
         for group, direction in zip(self.groups, self.directions, strict=True):
             block = _ranked(u[:, group], direction)
-            v[:, group] = _mapped(block, direction, folded)
+            v[:, group] = _mapped(block, direction, from_order_statistics)
         return v
 
-    def unfold(self, v: Array, rng: np.random.Generator) -> Array:
+    def to_u(self, v: Array, rng: np.random.Generator) -> Array:
         u = v.copy()
         for group, direction in zip(self.groups, self.directions, strict=True):
-            u[:, group] = _shuffled(_mapped(v[:, group], direction, unfolded), rng)
+            u[:, group] = _shuffled(_mapped(v[:, group], direction, to_order_statistics), rng)
         return u
 
     def arranged_like(self, pattern: Array, u: Array) -> Array:
@@ -94,7 +94,7 @@ class Coordinates:
 
     def under(self, folding: Folding | None) -> Array:
         if folding and folding.key not in self._folded:
-            self._folded[folding.key] = folding.fold(self.u)
+            self._folded[folding.key] = folding.to_v(self.u)
         return self._folded[folding.key] if folding else self.u
 
 

@@ -91,16 +91,16 @@ def search_of(
     budget = effort * len(event.cuts) * (_SEARCH_CALLS + _SEARCH_CALLS_A_VARIABLE * snapshot.dimension)
     surface = Surface(Edge(snapshot, max_calls=budget, cancel=model.cancel, function=edge), event, survival=survival)
     common = np.mean(surface.margin(ordinary.high if survival else ordinary.low) <= 0) >= _COMMON
-    learnt = None if common or not snapshot.dimension else learn_density(surface, rng)
+    mixture = None if common or not snapshot.dimension else learn_density(surface, rng)
 
     def draw(count: int) -> WeightedPoints:
-        if learnt and learnt.density:
-            u, log_weight = learnt.density.weighted(rng, count)
+        if mixture and mixture.density:
+            u, log_weight = mixture.density.weighted(rng, count)
         else:
             u = rng.standard_normal((count, snapshot.dimension))
             log_weight = np.zeros(count)
         return WeightedPoints(
-            snapshot.joint.to_x(u), log_weight - math.log(count), survival, not learnt or learnt.complete
+            snapshot.joint.to_x(u), log_weight - math.log(count), survival, not mixture or mixture.complete
         )
 
     return draw

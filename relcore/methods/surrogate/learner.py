@@ -176,7 +176,7 @@ class Learner:
             unchecked = next((each for each in assessments if each.unchecked), None)
             if worst.doubt > 1:
                 self._confirmations = _CONFIRMATIONS if self._confirmations else 0
-                learnt = room > 0 and not self._hopeless(worst) and self._step(worst, room)
+                learnt = room > 0 and not self._is_discontinuous(worst) and self._step(worst, room)
             elif unchecked:
                 learnt = room > 0 and self._step(unchecked, room)
             else:
@@ -207,7 +207,7 @@ class Learner:
         count = int(min(max(self.batch, len(self.surrogate) // _RUNS_FOR_ONE_MORE), room))
         return self.run(assessment.question.snapshot, assessment.most_telling(count, self.rng))
 
-    def _hopeless(self, assessment: Assessment) -> bool:
+    def _is_discontinuous(self, assessment: Assessment) -> bool:
         """Whether the model has shown a step, on which a smooth surrogate would spend every run in vain."""
         if len(self.surrogate) < _PATIENCE:
             return False
