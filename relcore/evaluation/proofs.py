@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from relcore.arrays import Array
 from relcore.case.snapshot import Snapshot
 from relcore.evaluation.scales import written_out
 from relcore.formula import Formula, Step
-from relcore.formula.intervals import Interval, bounds_of
+from relcore.formula.intervals import Interval
 
 _MOST_BOXES = 512
 _MOST_SPLITS = 24
@@ -27,7 +27,7 @@ def _named_bounds(snapshot: Snapshot, boxes: Interval, outputs: Interval) -> dic
     values = {name: Interval(lows[name], highs[name]) for name in lows}
     values |= dict.fromkeys(response.model.outputs if response.model else (), outputs)
     for name, formula in response.needed_definitions.items():
-        values[name] = bounds_of(formula.steps, values)
+        values[name] = formula.bounds(values)
     return values
 
 
@@ -61,13 +61,13 @@ def cannot_fail(snapshot: Snapshot) -> set[int]:
     def holds(formula: Formula) -> bool:
         # A name that stands twice widens the bounds; smaller boxes narrow them again.
         boxes = support
-        g = bounds_of(formula.steps, values)
+        g = formula.bounds(values)
         for split in range(_MOST_SPLITS if len(bounded) else 0):
             doubtful = np.broadcast_to(~(g.low > 0), len(boxes.low))
             if not 0 < doubtful.sum() <= _MOST_BOXES or np.any(g.high <= 0) or np.any(g.low == -np.inf):
                 break
             boxes = _halved(Interval(boxes.low[doubtful], boxes.high[doubtful]), bounded[split % len(bounded)])
-            g = bounds_of(formula.steps, _named_bounds(snapshot, boxes, unknown))
+            g = formula.bounds(_named_bounds(snapshot, boxes, unknown))
         return bool(np.all(g.low > 0))
 
     margins = enumerate(snapshot.response.margins)
@@ -81,20 +81,15 @@ def kept_signs(snapshot: Snapshot) -> Array:
     return np.sign(joint.means) * (never_negative | (np.abs(joint.means) > 2 * joint.stds))
 
 
-def _members(steps: Sequence[Step]) -> list[list[Step]]:
+def _members(formula: Formula) -> Iterator[Formula]:
     """The formula, or where it is a min or a max, the members of its arguments."""
-    members = []
-    wanted = [True]
-    end = len(steps)
-    for position in reversed(range(len(steps))):
-        step = steps[position]
-        is_member = wanted.pop()
-        opens = is_member and step.kind == "apply" and step.value in ("min", "max")
-        end = position + 1 if is_member else end
-        wanted += [opens] * step.arguments
-        if not opens and (not wanted or wanted[-1]):
-            members.append(list(steps[position:end]))
-    return members
+    waiting = [formula]
+    while waiting:
+        part = waiting.pop()
+        if part.operation in ("min", "max"):
+            waiting += part.operands
+        else:
+            yield part
 
 
 def is_ratio(snapshot: Snapshot, formula: Formula, far_from_failure: bool) -> bool:
@@ -111,17 +106,17 @@ def is_ratio(snapshot: Snapshot, formula: Formula, far_from_failure: bool) -> bo
     quotients = [
         member
         for member in _members(written_out(formula, snapshot.response.definitions))
-        if any(divides(*pair) for pair in itertools.pairwise(member))
+        if any(divides(*pair) for pair in itertools.pairwise(member.steps))
     ]
     if not quotients:
         return False
     signs = kept_signs(snapshot)[None]
 
-    def least(member: list[Step], reach: float) -> float:
+    def least(member: Formula, reach: float) -> float:
         low, high = (snapshot.joint.means + side * reach * snapshot.joint.stds for side in (-1, 1))
         boxes = Interval(np.where(signs > 0, _TINY, low), np.where(signs < 0, -_TINY, high))
         values = _named_bounds(snapshot, boxes, Interval(np.float64(_TINY), np.float64(np.inf)))
-        return float(np.min(bounds_of(member, values).low))
+        return float(np.min(member.bounds(values).low))
 
     # An angle without bounds leaves its sine or tangent open, so such a formula is judged on plausible values.
     steps = itertools.chain(formula.steps, *(each.steps for each in snapshot.response.needed_definitions.values()))

@@ -51,18 +51,19 @@ def sign_steps(steps: Sequence[Step]) -> list[int]:
     return found
 
 
-def written_out(formula: Formula, definitions: Mapping[str, Formula]) -> list[Step]:
-    """The steps, with a definition's own in the place of its name wherever only its sign matters."""
+def written_out(formula: Formula, definitions: Mapping[str, Formula]) -> Formula:
+    """With a definition's own steps in the place of its name wherever only its sign matters."""
     steps = list(formula.steps)
     while names := [p for p in sign_steps(steps) if steps[p].kind == "name" and steps[p].value in definitions]:
         for position in names:  # from the last, so that the others stay where they are
             steps[position : position + 1] = definitions[steps[position].value].steps
         if len(steps) > _MOST_STEPS:
-            return list(formula.steps)
-    return steps
+            return formula
+    return Formula.of(steps)
 
 
-def _choices(steps: Sequence[Step]) -> set[int]:
+def _choices(formula: Formula) -> set[int]:
+    steps = formula.steps
     chooses = (p for p in sign_steps(steps) if steps[p].kind == "apply" and steps[p].value in ("min", "max"))
     return {position for position in chooses if steps[position].arguments > 1}
 
@@ -75,8 +76,8 @@ def has_choices(response: Response) -> bool:
 
 def balanced(formula: Formula, definitions: Mapping[str, Formula], values: Mapping[str, Any]) -> Formula:
     """The formula with each argument of its deciding mins and maxes divided by its scale at `values`."""
-    steps = written_out(formula, definitions)
-    choices = _choices(steps)
+    opened = written_out(formula, definitions)
+    choices = _choices(opened)
     positions = itertools.count()
 
     def rebuilt(step: Step, parts: list[list[Step]]) -> list[Step]:
@@ -86,7 +87,7 @@ def balanced(formula: Formula, definitions: Mapping[str, Formula], values: Mappi
         whole += [*itertools.chain(*parts[1:]), step]
         return whole
 
-    return Formula.of(Formula.of(steps).fold(rebuilt)) if choices else formula
+    return Formula.of(opened.fold(rebuilt)) if choices else formula
 
 
 @np.errstate(all="ignore")

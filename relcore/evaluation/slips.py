@@ -62,7 +62,7 @@ def _is_a_functions_own(margin: Formula | Stage, model: Evaluator) -> bool:
     response = model.snapshot.response
     if isinstance(margin, Stage):
         return not margin.function.derived
-    steps = written_out(margin, response.definitions)
+    steps = written_out(margin, response.definitions).steps
     return bool(response.model and len(steps) == 1 and steps[0].value in response.model.outputs)
 
 

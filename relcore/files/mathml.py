@@ -66,11 +66,8 @@ def _piece(step: Step, parts: list[_Piece]) -> _Piece:
 
 def typeset(name: str, text: str) -> str:
     """ "name = formula"; nothing for a formula too long to read. Raises ProblemError if it does not parse."""
-    steps = parse(text).steps
-    stack = list[_Piece]()
-    if len(steps) > _MOST_STEPS:
+    formula = parse(text)
+    if len(formula.steps) > _MOST_STEPS:
         return ""
-    for step in steps:
-        start = len(stack) - step.arguments
-        stack[start:] = [_piece(step, stack[start:])]
-    return f'<div class="typeset"><math displaystyle="true">{_name(name)}<mo>=</mo>{stack[0].markup}</math></div>'
+    markup = formula.fold(_piece).markup
+    return f'<div class="typeset"><math displaystyle="true">{_name(name)}<mo>=</mo>{markup}</math></div>'

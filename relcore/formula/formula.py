@@ -12,7 +12,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from relcore.errors import ProblemError, require, unknown
+from relcore.formula.intervals import Interval
 from relcore.formula.operations import CONSTANTS, FUNCTIONS, GATHERING, OPERATIONS
+from relcore.formula.trends import Shape, Trend
 
 T = TypeVar("T")
 
@@ -89,7 +91,7 @@ class Formula:
         for kind, value, arguments, _ in self.steps:
             start = len(stack) - arguments
             if kind == "apply":
-                result = _apply(OPERATIONS[value], stack[start:], spare[start:])
+                result = _apply(OPERATIONS[value].function, stack[start:], spare[start:])
             elif kind == "name":
                 result = values[value] if value in values else CONSTANTS[value]
             else:
@@ -108,6 +110,33 @@ class Formula:
                 raise ProblemError(f"column {step.column}: {error}") from None
 
         return self.fold(size)
+
+    @np.errstate(all="ignore")
+    def bounds(self, values: Mapping[str, Interval]) -> Interval:
+        """Bounds on the value, from those on the names."""
+
+        def bound(step: Step, parts: list[Interval]) -> Interval:
+            if step.kind == "apply":
+                return OPERATIONS[step.value].interval(*parts)
+            if step.kind == "index":
+                return Interval(parts[0].low[step.value], parts[0].high[step.value])
+            if step.kind == "name" and step.value in values:
+                return values[step.value]
+            return Interval(*np.full(2, CONSTANTS[step.value] if step.kind == "name" else step.value))
+
+        return self.fold(bound)
+
+    def shape(self, known: Mapping[str, Shape]) -> Shape:
+        """How the value moves with a load, from how the names do."""
+
+        def shape(step: Step, parts: list[Shape]) -> Shape:
+            if step.kind == "apply":
+                return OPERATIONS[step.value].trend(*parts)
+            if step.kind == "name":
+                return known.get(step.value, Shape(Trend.FLAT, 1))  # the built-in constants are positive
+            return parts[0] if step.kind == "index" else Shape(Trend.FLAT, 1 if step.value >= 0 else -1)
+
+        return self.fold(shape)
 
     def checked(self) -> Formula:
         """Itself, unless a part made of numbers alone has no finite value, such as 9^9^9^9."""
@@ -150,6 +179,6 @@ def _constant(step: Step, taken: list[float | None]) -> float | None:
     if step.kind != "apply" or None in taken:
         return step.value if step.kind == "number" else None
     with np.errstate(all="ignore"):
-        value = float(OPERATIONS[step.value](*taken))
+        value = float(OPERATIONS[step.value].function(*taken))
     require(math.isfinite(value), f"column {step.column}: these numbers give no finite value (too large or undefined).")
     return value

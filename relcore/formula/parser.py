@@ -176,12 +176,12 @@ class _Parser:
             self.interpolation(name, arguments, column)
         elif form in spellings.REWRITTEN:
             self.splice(spellings.REWRITTEN[form], arguments, column)
-        elif arguments and name in FUNCTIONS and FUNCTIONS[name][1] in (None, len(arguments)):
+        elif arguments and name in FUNCTIONS and FUNCTIONS[name].arity in (None, len(arguments)):
             self.steps += itertools.chain(*arguments)
             self.apply(name, len(arguments), column)
         else:
             counts = [count for other, count in spellings.REWRITTEN if other == name]
-            wanted = (FUNCTIONS[name][1] or 1) if name in FUNCTIONS else counts[0]
+            wanted = (FUNCTIONS[name].arity or 1) if name in FUNCTIONS else counts[0]
             raise self.fault(f"{written} takes {counted(wanted, 'argument')}, not {len(arguments)}.", column)
 
     def arguments(self, tables: bool) -> list[list[Step]]:

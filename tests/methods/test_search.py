@@ -30,7 +30,7 @@ def normals(size, formula):
 @pytest.mark.parametrize(
     "formula",
     [
-        *(f"{name}(a*b/4)" for name, (_, arguments) in FUNCTIONS.items() if arguments == 1),
+        *(f"{name}(a*b/4)" for name, row in FUNCTIONS.items() if row.arity == 1),
         "a^b - a/b + atan2(a, -b)",
         "interp(a, [0, 1, 3], [0, 2, 3])*b",
         "where(a > b, sqrt(-a), a*b)",

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from relcore.formula import parse
-from relcore.formula.intervals import Interval, bounds_of
+from relcore.formula.intervals import Interval
 
 UNDEFINED = (math.nan, math.nan)
 CASES = [
@@ -51,4 +51,4 @@ CASES = [
 @pytest.mark.parametrize(("text", "a", "b", "expected"), CASES)
 def test_the_range_of_an_operation(text, a, b, expected):
     ranges = {"a": Interval(*np.array(a, float)), "b": Interval(*np.array(b, float))}
-    assert np.array(bounds_of(parse(text).steps, ranges)) == pytest.approx(expected, nan_ok=True)
+    assert np.array(parse(text).bounds(ranges)) == pytest.approx(expected, nan_ok=True)

@@ -16,34 +16,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relcore.arrays import Array
-from relcore.formula import Formula
+from relcore.formula import Formula, Step
 from relcore.formula.operations import CONSTANTS, OPERATIONS
 
 EXTREMES = {"min": np.argmin, "max": np.argmax}
 COMPARISONS = {"<": "<", "<=": "<=", ">": "<", ">=": "<="}  # each is stored as a difference compared with 0
-
-# The relative step for an operation whose derivative is not listed: the cube root of a float's precision.
-_STEP = 6e-6
-
-# For each operand, the derivative as a function of the result and the operands.
-_DERIVATIVES: dict[str, tuple[Callable[..., Any], ...]] = {
-    "+": (lambda y, a, b: 1.0, lambda y, a, b: 1.0),
-    "-": (lambda y, a, b: 1.0, lambda y, a, b: -1.0),
-    "*": (lambda y, a, b: b, lambda y, a, b: a),
-    "/": (lambda y, a, b: np.divide(1, b), lambda y, a, b: -y / b),
-    "^": (lambda y, a, b: b * np.power(a, b - 1), lambda y, a, b: y * np.log(a)),
-    "negate": (lambda y, a: -1.0,),
-    "sqrt": (lambda y, a: 0.5 / y,),
-    "exp": (lambda y, a: y,),
-    "log": (lambda y, a: 1 / a,),
-    "ln": (lambda y, a: 1 / a,),
-    "log10": (lambda y, a: 1 / (a * np.log(10)),),
-    "sin": (lambda y, a: np.cos(a),),
-    "cos": (lambda y, a: -np.sin(a),),
-    "tan": (lambda y, a: 1 + y**2,),
-    "where": (lambda y, c, a, b: 0.0, lambda y, c, a, b: c != 0, lambda y, c, a, b: c == 0),
-    **dict.fromkeys(("<", "<=", "==", "!="), (lambda y, a, b: 0.0,) * 2),
-}
 
 
 class Node(NamedTuple):
@@ -90,8 +67,8 @@ class Tree:
         for name, size in inputs.items():
             self._named[name] = self._add(Node("input", (), name, size, frozenset([name] if size else [])))
         for name, formula in definitions.items():
-            self._named[name] = self._read(formula)
-        self.roots = [self._read(formula) for formula in margins]
+            self._named[name] = formula.fold(self._read)
+        self.roots = [formula.fold(self._read) for formula in margins]
 
     def having(self, operations: Any) -> list[int]:
         """The nodes with one of these operations, outermost first."""
@@ -103,18 +80,12 @@ class Tree:
             self.nodes.append(node)
         return self._places[node]
 
-    def _read(self, formula: Formula) -> int:
-        stack: list[int] = []
-        for step in formula.steps:
-            start = len(stack) - step.arguments
-            if step.kind == "name":
-                index = self._named[step.value]
-            elif step.kind == "apply":
-                index = self._apply(step.value, *stack[start:])
-            else:
-                index = self._add(Node(step.kind, tuple(stack[start:]), step.value))
-            stack[start:] = [index]
-        return stack[0]
+    def _read(self, step: Step, operands: list[int]) -> int:
+        if step.kind == "name":
+            return self._named[step.value]
+        if step.kind == "apply":
+            return self._apply(step.value, *operands)
+        return self._add(Node(step.kind, tuple(operands), step.value))
 
     def _apply(self, operation: str, *operands: int) -> int:
         zero = self._add(Node("number", value=0.0))
@@ -198,7 +169,7 @@ class Pass:
             return np.float64(node.value)
         if node.operation == "index":
             return operands[0][node.value]
-        result = OPERATIONS[node.operation](*operands)
+        result = OPERATIONS[node.operation].function(*operands)
         if not np.ndim(result) or not (node.operation in EXTREMES or node.operation in COMPARISONS):
             return result
         shape = self._shape(index)
@@ -255,9 +226,7 @@ class Pass:
             lone = len(node.operands) == 1
             return self._choices[index] == (np.arange(len(self._options[index]))[:, None] if lone else position)
         operands = [self.results[operand] for operand in node.operands]
-        if node.operation in _DERIVATIVES:
-            return _DERIVATIVES[node.operation][position](self.results[index], *operands)
-        return central_difference(OPERATIONS[node.operation], operands, position)
+        return OPERATIONS[node.operation].derivative(position, self.results[index], operands)
 
     def _bearing(self, index: int, position: int) -> Any:
         """In the place of a derivative: whether the operand can change the result at all, if only by a jump."""
@@ -270,12 +239,3 @@ class Pass:
                 free[element, point] = 0
             return free
         return 1.0
-
-
-def central_difference(function: Callable[..., Any], operands: Sequence[Any], position: int) -> Any:
-    """The derivative of an operation that acts element by element, with respect to one operand."""
-    step = _STEP * np.where(operands[position] == 0, 1.0, np.abs(operands[position]))
-    ahead, behind = (
-        function(*operands[:position], operands[position] + shift, *operands[position + 1 :]) for shift in (step, -step)
-    )
-    return (ahead - behind) / (2 * step)
