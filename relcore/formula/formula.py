@@ -43,6 +43,10 @@ class Formula:
     def named(cls, name: str) -> Formula:
         return cls(name, (Step("name", name, 0, 1),))
 
+    @classmethod
+    def applying(cls, operation: str, *operands: Formula) -> Formula:
+        return cls.of([*(step for each in operands for step in each.steps), Step("apply", operation, len(operands), 1)])
+
     @functools.cached_property
     def identity(self) -> Hashable:
         """Equal for two formulas only if they compute the same, and alike in every process."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import holoviews as hv
@@ -15,7 +15,7 @@ from scipy.stats import qmc
 from relcore.arrays import Array
 from relcore.case.snapshot import Snapshot
 from relcore.errors import require, unknown
-from relcore.formula import bare, elements, parse
+from relcore.formula import Formula, bare, elements, parse
 from relcore.model.dependent import Dependent
 from relcore.model.distributions import Distribution
 from relcore.model.laws import Law
@@ -32,6 +32,7 @@ _NUMBERS = 1_000_000  # fewer samples serve where there are hundreds of variable
 _SMOOTHING = 0.11  # the kernel's width, as a share of the interquartile range
 _ATOM = 0.004  # one value with this chance or more is drawn as a spike
 _MOST_ROWS = 12
+_MINUS = "-−–"
 
 
 class Profile(NamedTuple):
@@ -173,9 +174,10 @@ def overlap(problem: Problem, limit_state: str | None = None) -> hv.Overlay:
     snapshot, remark = _drawn(problem)
     sides = resistance_and_load(formula, problem.definitions)
     if sides is None:
-        return _of_margin(f"{shortened(name)} fails if g is 0 or less\n{remark}", *_sampled(snapshot, [formula]))
-    samples = _sampled(snapshot, sides)
-    units = [snapshot.units.get(side, "") for side in sides]
+        return _of_margin(f"{shortened(name)} fails if g is 0 or less\n{remark}", *_sampled(snapshot, [parse(formula)]))
+    labels, formulas = zip(*sides, strict=True)
+    samples = _sampled(snapshot, formulas)
+    units = [snapshot.units.get(label, "") for label in labels]
     across = Axis.around("Resistance and load", *map(bulk, samples), unit=units[0] or units[1])
     x = places(across)
     resistance, load = (profile_of(values, x) for values in samples)
@@ -186,7 +188,7 @@ def overlap(problem: Problem, limit_state: str | None = None) -> hv.Overlay:
     for fixed, other, side in ((resistance, load, 1), (load, resistance, -1)):
         if len(fixed.atoms) == 1 and not fixed.density.any():  # a constant: the other's tail beyond it fails
             shared = np.where(side * (x - fixed.atoms[0]) >= 0, other.density, 0)
-    colours = {f"load: {shortened(sides[1], 36)}": ORANGE, f"resistance: {shortened(sides[0], 32)}": BLUE}
+    colours = {f"load: {shortened(labels[1], 36)}": ORANGE, f"resistance: {shortened(labels[0], 32)}": BLUE}
     return axes.figure(
         f"{shortened(name)} fails if load passes resistance\n{remark}",
         axes.band(x, 0, shared, RED, label="where they overlap, it can fail", alpha=0.6),
@@ -233,38 +235,64 @@ def _drawn(problem: Problem) -> tuple[Snapshot, str]:
     return snapshot.stated if as_stated else snapshot, ", ".join(remarks).capitalize()
 
 
-def _sampled(snapshot: Snapshot, formulas: Sequence[str]) -> list[Array]:
+def _sampled(snapshot: Snapshot, formulas: Sequence[Formula]) -> list[Array]:
     """The values of each formula at ordinary points."""
     x = snapshot.joint.to_x(_normals(snapshot.dimension))
     values = snapshot.response.quantities(snapshot.values_at(x), len(x))
     with np.errstate(all="ignore"):
-        return [np.broadcast_to(parse(formula)(values), len(x)) for formula in formulas]
+        return [np.broadcast_to(formula(values), len(x)) for formula in formulas]
 
 
-def resistance_and_load(formula: str, definitions: Mapping[str, str]) -> tuple[str, str] | None:
-    """The sums of the terms that the formula adds and of those that it takes away; None if it lacks either.
+class Side(NamedTuple):
+    """A term or a sum of terms, labelled in the user's own spelling."""
 
-    >>> resistance_and_load("W*fy - q*L^2/8 - P*L/4", {})
-    ('W*fy', 'q*L^2/8 + P*L/4')
+    label: str
+    formula: Formula
+
+
+def resistance_and_load(text: str, definitions: Mapping[str, str]) -> tuple[Side, Side] | None:
+    """The sums of the terms that a formula adds and of those that it takes away; None if it lacks either.
+
+    >>> [side.label for side in resistance_and_load("W*fy - q*L^2/8 - P*L/4", {})]
+    ['W*fy', 'q*L^2/8 + P*L/4']
     """
-    text = bare(formula)
-    if text in definitions:
-        return resistance_and_load(definitions[text], definitions)
+    formula = parse(text)
+    last = formula.steps[-1]
+    if last.kind == "name" and last.value in definitions:
+        return resistance_and_load(definitions[last.value], definitions)
+    added: list[Side] = []
+    taken: list[Side] = []
+    for label, term in _terms(formula):
+        unsigned = label.lstrip(f"+{_MINUS} ")
+        if sum(map(label.removesuffix(unsigned).count, _MINUS)) % 2:
+            taken.append(Side(unsigned, Formula.applying("negate", term)))
+        else:
+            added.append(Side(unsigned, term))
+    return (_total(added), _total(taken)) if added and taken else None
+
+
+def _terms(formula: Formula) -> Iterator[Side]:
+    """Of the outermost sum, each with its sign. What the user bracketed stays one term."""
+    text, steps = formula.text, formula.steps
     depths = list(itertools.accumulate((character in "([") - (character in ")]") for character in text))
-    if text.startswith("(") and 0 not in depths[:-1]:
-        return resistance_and_load(text[1:-1], definitions)
-    steps = parse(text).steps
+    outer = depths[steps[-1].column - 1]
     signs = [
-        step for step in steps if step.kind == "apply" and step.value in ("+", "-") and not depths[step.column - 1]
+        position
+        for position, (_, value, _, column) in enumerate(steps)
+        if value in ("+", "-") and text[column - 1] in f"+{_MINUS}" and depths[column - 1] == outer
     ]
-    if steps[-1] not in signs:
-        return None
-    starts = [0, *sorted(step.column - 1 for step in signs), len(text)]
-    added: list[str] = []
-    taken: list[str] = []
-    for start, end in itertools.pairwise(starts):
-        term = text[start:end].strip()
-        unsigned = term.lstrip("+-−– ")
-        minuses = len(term) - len(unsigned) - sum(map(term[: len(term) - len(unsigned)].count, "+ "))
-        (taken if minuses % 2 else added).append(unsigned)
-    return (" + ".join(added), " + ".join(taken)) if added and taken else None
+    if len(steps) - 1 not in signs:
+        return
+    within = [place for place, depth in enumerate(depths) if depth >= outer]
+    cuts = [within[0] + bool(outer), *(steps[position].column - 1 for position in signs), within[-1] + 1]
+    labels = (bare(text[start:end]) for start, end in itertools.pairwise(cuts))
+    first = Formula.of(steps[: signs[0] + 1]).operands[0]
+    yield Side(next(labels), first)
+    for label, (before, sign) in zip(labels, itertools.pairwise([len(first.steps) - 1, *signs]), strict=True):
+        term = Formula.of(steps[before + 1 : sign])
+        yield Side(label, term if steps[sign].value == "+" else Formula.applying("negate", term))
+
+
+def _total(terms: Sequence[Side]) -> Side:
+    labels, formulas = zip(*terms, strict=True)
+    return Side(" + ".join(labels), Formula.applying("sum", *formulas))

@@ -7,6 +7,7 @@ import pytest
 
 import relcore as rc
 from relcore.formula import Formula, parse
+from relcore.plots.densities import resistance_and_load
 
 VARIABLES = {
     "R": rc.Lognormal(mean=120, cov=0.1),
@@ -104,3 +105,19 @@ def test_a_distribution_keeps_the_dialects_of_its_quantity_and_of_the_observatio
 def test_an_error_names_the_column_that_the_user_wrote(text, fields, message):
     with pytest.raises(rc.ProblemError, match=message):
         problem_with(observations={"a": rc.Observation(text, **fields)}, period=30)
+
+
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [
+        ("=MAX(R;G) - SQRT(S) + 1", ["MAX(R;G) + 1", "SQRT(S)"]),
+        (" ((-2*S + R - (G - S) - -G));", ["R + G", "2*S + (G - S)"]),
+        ("NORM.INV(0.05; R; G) - S", ["NORM.INV(0.05; R; G)", "S"]),
+        ("=(R - G) - S", ["(R - G)", "S"]),
+    ],
+)
+def test_resistance_less_load_is_the_margin(text, labels):
+    values = {"R": 7.0, "G": 3.0, "S": 4.0}
+    resistance, load = resistance_and_load(text, {})
+    assert [resistance.label, load.label] == labels
+    assert resistance.formula(values) - load.formula(values) == pytest.approx(parse(text)(values))

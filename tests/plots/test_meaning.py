@@ -105,7 +105,8 @@ def test_omission_is_sorted_folded_and_marks_three_predictions():
     ],
 )
 def test_a_formula_splits_into_resistance_and_load(formula, sides):
-    assert sides_of(formula, {"margin": "R - S"}) == sides
+    found = sides_of(formula, {"margin": "R - S"})
+    assert (found and tuple(side.label for side in found)) == sides
 
 
 def test_the_densities_of_expressions_are_their_own():
