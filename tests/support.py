@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 import relcore as rc
 
@@ -37,3 +38,10 @@ def counting(function):
         return function(R, S)
 
     return model, sizes
+
+
+def alive(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

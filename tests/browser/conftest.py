@@ -5,7 +5,7 @@ from tests.browser import driving
 
 @pytest.fixture(scope="package")
 def browser():
-    pytest.importorskip("playwright")
+    pytest.importorskip("playwright.sync_api").expect.set_options(timeout=1000 * driving.PATIENCE)
     if not driving.chromium_path():
         pytest.skip("no Chromium on PATH or in RELCORE_CHROMIUM: the browser tests did not run")
     with driving.chromium() as browser:

@@ -9,10 +9,14 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from urllib.parse import parse_qs, urlsplit
 
+from dashboards.state import link
+from dashboards.state.session import Session
 from dashboards.views import TABS
 
 ROOT = Path(__file__).parent.parent.parent
+PATIENCE = 120  # seconds that a wait may take: enough on a loaded machine, and spent only by a failure
 FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -75,7 +79,7 @@ class Server:
     def __exit__(self, *_):
         self.process.terminate()
         try:
-            self.process.wait(10)
+            self.process.wait(PATIENCE)
         except subprocess.TimeoutExpired:
             self.process.kill()
 
@@ -88,7 +92,7 @@ def new_page(browser, width=1366, height=768):
     """A page that notes script errors in `faults`, and notes and blocks requests that leave this machine."""
     page = browser.new_context(viewport={"width": width, "height": height}).new_page()
     page.faults = []
-    page.set_default_timeout(40_000)
+    page.set_default_timeout(1000 * PATIENCE)
     page.on("pageerror", lambda error: page.faults.append(f"script: {error}"))
 
     def block(route):
@@ -104,13 +108,43 @@ def dimmed(page):
     return page.locator("div").evaluate_all("parts => parts.some(part => getComputedStyle(part).opacity == '0.35')")
 
 
-def settle(page, quiet=0.7, timeout=90):
-    """Wait until the headline is there and nothing has been busy for `quiet` seconds."""
+def busy(page):
+    return bool(page.locator("progress").count()) or (dimmed(page) and not page.get_by_role("alert").count())
+
+
+def wait_until(page, condition):
+    """For what Playwright's `expect` cannot say."""
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline, "the page never came to this state"
+        page.wait_for_timeout(100)
+
+
+def wait_for_plots(page):
+    """Wait until the headline and the open view are drawn, and up to date."""
+    page.locator("#pf").first.wait_for()
+    page.locator("canvas").first.wait_for()
+    wait_until(page, lambda: not busy(page))
+
+
+def wait_for_address(page, holds):
+    """The address lags behind the page. Wait until `holds(session, options)` is true of what a reload would restore."""
+
+    def written():
+        address, session = urlsplit(page.url), Session()
+        state = address.fragment or parse_qs(address.query).get("state", [""])[0]
+        return state not in ("", link.IN_FRAGMENT) and holds(session, link.restore(session, {"state": state})[1])
+
+    wait_until(page, written)
+
+
+def settle(page, quiet=0.7, timeout=PATIENCE):
+    """Give something that should not happen `quiet` idle seconds to happen in. This proves no work to be done."""
     page.locator("#pf").first.wait_for()
     started = calm = time.monotonic()
     while time.monotonic() - calm < quiet and time.monotonic() - started < timeout:
         page.wait_for_timeout(80)
-        if page.locator("progress").count() or (dimmed(page) and not page.get_by_role("alert").count()):
+        if busy(page):
             calm = time.monotonic()
 
 
@@ -122,18 +156,12 @@ def open_view(page, *labels):
         page.locator(", ".join(views)).wait_for()
 
 
-def figure_and_plot(page):
-    return float(page.locator(".headline").get_attribute("data-pf")), page.evaluate(PLOTTED)
+def right_edge(parts):
+    return parts.evaluate_all("parts => Math.max(...parts.map(part => part.getBoundingClientRect().right))")
 
 
-def wait_for_change(page, before):
-    """Wait until both the headline's Pf and the plots differ from `before`, and return the new Pf."""
-    for _ in range(200):
-        now = figure_and_plot(page)
-        if now[0] != before[0] and now[1] != before[1]:
-            return now[0]
-        page.wait_for_timeout(100)
-    raise AssertionError(f"changed: Pf {now[0] != before[0]}, plot {now[1] != before[1]}")
+def shown_pf(page):
+    return float(page.locator(".headline").get_attribute("data-pf"))
 
 
 def slider(page, label):
@@ -147,10 +175,10 @@ def type_value(page, label, text):
     box.press("Enter")
 
 
-def move_slider(page, label):
-    """Raise a slider by keyboard. Returns Pf before and after."""
-    page.locator("canvas").first.wait_for()
-    settle(page)
-    before = figure_and_plot(page)
+def raise_load(page, label):
+    """Raise a load's slider by keyboard, and wait for new plots and for Pf to rise by more than refining moves it."""
+    wait_for_plots(page)
+    pf, plotted = shown_pf(page), page.evaluate(PLOTTED)
     slider(page, label).press("PageUp")
-    return before[0], wait_for_change(page, before)
+    wait_until(page, lambda: shown_pf(page) > 1.25 * pf)
+    wait_until(page, lambda: page.evaluate(PLOTTED) != plotted)

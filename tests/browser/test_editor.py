@@ -7,7 +7,6 @@ from tests.files.workbooks import xlsx
 
 TABLE = "Name\tDistribution\tMean\tCOV\nR\tLognormal\t300\t0.1\nS\tGumbel\t150\t0.2\nT\tNormal\t5\t0.1\n"
 MARKUP = "<img src=x onerror=alert(1)>"
-expect.set_options(timeout=30_000)
 
 
 def press(page, name):
@@ -20,6 +19,7 @@ def names(page):
 
 def test_a_new_draft_survives_undo_redo_and_a_reload_and_is_never_shown_as_the_old_problem(server, page):
     page.goto(f"{server.url}?view=Editor")
+    expect(names(page).first).to_be_visible()
     press(page, "New")
     expect(names(page)).to_have_count(0)
     page.get_by_label("paste a table").fill(TABLE)
@@ -32,13 +32,11 @@ def test_a_new_draft_survives_undo_redo_and_a_reload_and_is_never_shown_as_the_o
     press(page, "Redo")
     expect(names(page).first).to_have_value("S")
 
-    address = page.url
     page.get_by_label("Mean").first.fill("1,5e")
-    page.wait_for_function("before => location.href != before", arg=address)
+    driving.wait_for_address(page, lambda restored, _: "1,5e" in str(restored.draft))
     driving.open_view(page, "How likely?")
     expect(page.locator(".notice")).to_contain_text("unfinished problem")
     expect(page.locator("#pf")).to_have_count(0)
-    page.wait_for_url(lambda url: url != address)
 
     page.reload()
     driving.open_view(page, "Define")
@@ -55,6 +53,7 @@ def test_the_scatter_outlasts_constant_and_a_workbook_is_previewed_as_text(serve
     page.goto(f"{server.url}?problem=cantilever&view=Editor")
     first = page.locator(".entry.variables").first
     scatter = first.get_by_label("Std or CoV")
+    expect(scatter).not_to_be_empty()
     before = scatter.input_value()
     first.get_by_label("Distribution").select_option(label="constant")
     expect(scatter).to_have_count(0)
@@ -75,4 +74,4 @@ def test_the_scatter_outlasts_constant_and_a_workbook_is_previewed_as_text(serve
     press(page, "Use these variables")
     expect(first.get_by_label("Mean")).to_have_value("1250")
     assert page.locator("img[src=x]").count() == 0
-    assert max(box.bounding_box()["x"] + box.bounding_box()["width"] for box in first.locator("input").all()) <= 390
+    driving.wait_until(page, lambda: 0 < driving.right_edge(first.locator("input")) <= 390)

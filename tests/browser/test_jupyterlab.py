@@ -8,7 +8,7 @@ import secrets
 import nbformat
 import pytest
 
-from tests.browser.driving import Server, move_slider, new_page, settle, type_value
+from tests.browser.driving import Server, new_page, raise_load, settle, type_value, wait_for_plots, wait_until
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
@@ -20,7 +20,6 @@ CELLS = [
     "print(f\"β is {bench.result['bending'].beta:.2f}\")",
     'print("seen", seen)',
 ]
-PATIENT = {"timeout": 15_000}
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +52,6 @@ def lab(browser, tmp_path_factory):
         page = new_page(browser, 1600, 1400)
         page.goto(f"{server.url}lab/tree/try.ipynb?token={token}")
         page.get_by_text("| Idle").wait_for()
-        page.set_default_timeout(20_000)
         yield page
         if pictures := os.environ.get("RELCORE_SCREENSHOTS"):
             page.screenshot(path=f"{pictures}/jupyterlab.png")
@@ -81,38 +79,42 @@ def test_after_run_all_in_a_slow_browser_the_page_shows_what_a_later_cell_set(la
     command(lab, "notebook:run-all-cells")
     lab.locator("#beta").wait_for()
     throttle.send("Emulation.setCPUThrottlingRate", {"rate": 1})
-    beta = re.search(r"\d\.\d\d", lab.locator(".jp-OutputArea-output").get_by_text("β is").inner_text())[0]
-    settle(lab, 1.5)
-    assert float(lab.locator("#beta").inner_text()) == pytest.approx(float(beta), abs=0.006) and float(beta) > 3
+    beta = float(lab.locator(".jp-OutputArea-output").get_by_text("β is").text_content().split()[-1])
+
+    def current():
+        return float(lab.locator("#beta").text_content()) == pytest.approx(beta, abs=0.006)
+
+    wait_until(lab, current)
+    settle(lab, 1.5)  # for an older value to come back
+    assert current() and beta > 3
     expect(lab.get_by_label("Mean of f, exact")).to_have_value("40")
 
 
 def test_enter_in_a_value_box_and_a_slider_both_act(lab):
     type_value(lab, "Mean of f", "30")
-    expect(lab.locator("#beta")).to_have_text(re.compile(r"^2\.4"), **PATIENT)
-    before, after = move_slider(lab, "Mean of Q")
-    assert after > before
+    expect(lab.locator("#beta")).to_have_text(re.compile(r"^2\.4"))
+    raise_load(lab, "Mean of Q")
 
 
 def test_the_browser_never_hands_an_old_value_back_to_python(lab):
     run_cell(lab, 2)
-    expect(lab.get_by_label("Mean of f, exact")).to_have_value("40", **PATIENT)
-    settle(lab)
+    expect(lab.get_by_label("Mean of f, exact")).to_have_value("40")
+    settle(lab)  # for an older value to come back
     run_cell(lab, 3)
     lab.get_by_text("seen [31, 36, 33, 34, 40]").wait_for()
 
 
 def test_a_cell_run_twice_saved_and_reloaded_runs_again(lab):
     run_cell(lab, 1)
-    settle(lab, 0.3)
+    wait_for_plots(lab)
     command(lab, "docmanager:save")
     lab.reload()
     lab.get_by_text("| Idle").wait_for()
     run_cell(lab, 1)
-    settle(lab)
+    wait_for_plots(lab)
     type_value(lab, "Mean of f", "15")
     expect(lab.locator("#verdict")).to_have_text("✕ missed")
-    expect(lab.locator("#beta")).to_have_text(re.compile(r"^−?0\."), **PATIENT)
+    expect(lab.locator("#beta")).to_have_text(re.compile(r"^−?0\."))
     expect(lab.locator("canvas").first).to_be_visible()
 
 
@@ -120,6 +122,6 @@ def test_a_second_view_of_the_output_has_controls_and_the_present_values(lab):
     select_cell(lab, 1)
     command(lab, "notebook:create-output-view")
     second = lab.locator(".jp-LinkedOutputView")
-    expect(second.get_by_label("Mean of f, exact")).to_have_value("15", **PATIENT)
+    expect(second.get_by_label("Mean of f, exact")).to_have_value("15")
     type_value(second, "Mean of f", "60")
-    expect(lab.locator("#verdict")).to_have_text(["✓ met", "✓ met"], **PATIENT)
+    expect(lab.locator("#verdict")).to_have_text(["✓ met", "✓ met"])

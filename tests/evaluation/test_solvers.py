@@ -15,7 +15,7 @@ from scipy import stats
 
 import relcore as rc
 from relcore.solvers import solver_text
-from tests.support import EXAMPLES, assert_agrees, resistance_and_load
+from tests.support import EXAMPLES, alive, assert_agrees, resistance_and_load
 
 
 @given(st.floats(allow_nan=False, allow_infinity=False, allow_subnormal=False, min_value=-1e300, max_value=1e300))
@@ -108,9 +108,10 @@ def test_a_failed_program_keeps_its_folder(tmp_path, code, words):
 
 
 def test_a_time_out_ends_the_program_and_its_children(tmp_path):
-    code = "import subprocess; p = subprocess.Popen(['sleep', '60']); print(p.pid, flush=True); p.wait()"
+    # A shell, since on a loaded machine Python might not have started by then.
+    model = rc.ExternalModel(["sh", "-c", "sleep 600 & echo $!; wait"], "{{R}} {{S}}", scratch=tmp_path, timeout=2)
     with pytest.raises(rc.ModelError, match="timed out"):
-        rc.analyze(program(code, tmp_path, timeout=2), "form")
+        rc.analyze(resistance_and_load(model), "form")
     child = int(next(tmp_path.glob("*/stdout.txt")).read_text())
     assert soon(lambda: not alive(child))
 
@@ -119,7 +120,7 @@ CALLER = """
 import sys
 import relcore as rc
 
-model = rc.ExternalModel(["sh", "-c", "sleep 60 & touch started; wait"], "{{R}}", scratch=sys.argv[1])
+model = rc.ExternalModel(["sh", "-c", "sleep 600 & touch started; wait"], "{{R}}", scratch=sys.argv[1])
 rc.analyze(rc.Problem({"R": rc.Normal(mean=1, std=1)}, {"g": model}), "mc", samples=4, workers=int(sys.argv[2]))
 """
 
@@ -133,18 +134,11 @@ def test_no_process_outlives_python(tmp_path, ending, workers):
     assert started and soon(lambda: not any(map(alive, children)))
 
 
-def soon(condition, seconds=25):
+def soon(condition, seconds=120):
     deadline = time.monotonic() + seconds
     while not condition() and time.monotonic() < deadline:
         time.sleep(0.05)
     return bool(condition())
-
-
-def alive(pid):
-    try:
-        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 def test_a_command_string_is_refused_since_there_is_no_shell():
