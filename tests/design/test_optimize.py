@@ -21,18 +21,20 @@ def sized(margin="R - S", bounds=(100, 500), **fields):
     return resistance_and_load(margin, target_beta=3.5, design=rc.Design(minimize="R", bounds={"R": bounds}), **fields)
 
 
-@pytest.mark.parametrize("row", [*PUBLISHED[:6], PUBLISHED[7], *PRACTICE], ids=lambda row: f"{row.name} {row.target}")
+@pytest.mark.parametrize("row", [*PUBLISHED, *PRACTICE], ids=lambda row: f"{row.name} {row.target}")
 def test_auto_reaches_the_true_optimum(row):
     optimum = rc.optimize(row.problem, **row.target)
     assert optimum.feasible and governing_margin(optimum) > -0.02
     assert optimum.cost == pytest.approx(row.true_cost, rel=0.003)
 
 
-@pytest.mark.parametrize("row", [PUBLISHED[0], *PUBLISHED[4:6]], ids=lambda row: row.name)
+@pytest.mark.parametrize("row", [PUBLISHED[0], *PUBLISHED[3:6]], ids=lambda row: row.name)
 def test_wsdm_in_one_box_at_the_published_counts(row):
-    optima = [rc.optimize(row.problem, "wsdm", seed=seed, samples=row.samples, **row.target) for seed in range(3)]
+    optima = [rc.optimize(row.problem, "wsdm", seed=seed, samples=row.samples, **row.target) for seed in range(10)]
     assert all(optimum.feasible and optimum._details["cloud"].centre is None for optimum in optima)
     assert np.median([optimum.cost for optimum in optima]) == pytest.approx(row.true_cost, rel=0.02)
+    target = next(iter(optima[0].estimates.values())).target_beta
+    assert abs(np.median([governing_margin(optimum) for optimum in optima])) < 0.02 * target
     assert optima[0].rounds[0].keys() >= {"design", "cost", "beta_with_scatter", "beta", "error"}
 
 

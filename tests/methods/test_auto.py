@@ -30,6 +30,12 @@ def test_auto_is_right_within_40_000_calls(name):
     assert assert_solved(CASES[name]).calls < 40_000
 
 
+@pytest.mark.parametrize("name", HARD)
+@pytest.mark.parametrize("seed", [1, 2])
+def test_auto_solves_the_hard_set_with_other_seeds(name, seed):
+    assert_solved(HARD[name], seed=seed)
+
+
 @pytest.mark.parametrize(
     "name", ["fifty-years", "five-barriers", "resonance", "heavy-sum-20", "anchors-3-of-12", "fading-40"]
 )
@@ -64,7 +70,7 @@ def test_is_says_when_it_has_too_few_starts():
 def test_a_search_cut_short_is_never_met(name, max_calls):
     case = as_function(CASES[name])
     problem = case.problem.replace(target_beta=stats.norm.isf(case.truth["g"]) + 0.15)
-    for seed in range(2):
+    for seed in range(5):
         estimate = rc.analyze(problem, max_calls=max_calls, seed=seed)["g"]
         assert estimate.verdict != "met"
         assert not any('"auto"' in warning for warning in estimate.warnings)
@@ -149,7 +155,7 @@ def test_the_stored_points_of_equal_modes_cover_each_mode_alike():
 
 def test_the_stated_error_lies_between_the_true_one_and_that_of_independent_points():
     case = HARD["correlated"]
-    estimates = [rc.analyze(case.problem, "is", seed=seed, samples=1024)["g"] for seed in range(50)]
+    estimates = [rc.analyze(case.problem, "is", seed=seed, samples=1024)["g"] for seed in range(100)]
     true_error = math.sqrt(np.mean([math.log(estimate.pf / case.truth["g"]) ** 2 for estimate in estimates]))
     independent = np.mean([math.sqrt(1 / each.details["effective_failures"] - 1 / 1024) for each in estimates])
     assert true_error < np.mean([estimate.cov for estimate in estimates]) < independent / 2

@@ -9,7 +9,7 @@ from scipy import stats
 import relcore as rc
 from tests.support import REFERENCE, assert_agrees, resistance_and_load, standard
 
-SAMPLES = {"mc": 100_000, "rwmc": 100_000, "subset": 1000}
+SAMPLES = {"mc": 100_000, "rwmc": 100_000}
 FEW_VARIABLES = [name for name in REFERENCE if rc.load(name)._snapshot().dimension <= 4]
 
 
@@ -95,7 +95,7 @@ def test_mc_gives_the_exact_bound_when_nothing_fails():
     ],
 )
 def test_intervals_cover_the_truth(method, options):
-    problem, runs = resistance_and_load(), 80
+    problem, runs = resistance_and_load(), 150
     intervals = [rc.analyze(problem, method, seed=seed, **options)["g"].interval for seed in range(runs)]
     assert sum(lower <= stats.norm.sf(3) <= upper for lower, upper in intervals) >= stats.binom.ppf(1e-3, runs, 0.95)
 

@@ -38,7 +38,7 @@ def column(ranking, key):
 def test_the_swarm_reaches_the_point(name):
     problem = rc.load(name)
     stds = np.array([variable.std for variable in problem.variables.values()])
-    points = np.array([list(rc.most_probable_point(problem, seed=seed).x.values()) for seed in range(3)])
+    points = np.array([list(rc.most_probable_point(problem, seed=seed).x.values()) for seed in range(20)])
     assert np.abs((points - TABLE[name][0]) / stds).max() < 0.02
 
 

@@ -10,7 +10,7 @@ from tests.support import DATA, assert_agrees, counting, resistance_and_load, st
 
 STORING = [
     ("auto", {"target_cov": 0.02}),
-    ("mc", {"samples": 300_000}),
+    ("mc", {"samples": 500_000}),
     ("wsm", {"samples": 2**16, "reach": 6}),
     ("ce", {"samples": 8000}),
     ("is", {"samples": 8000}),
@@ -22,7 +22,7 @@ def test_shifts_cost_no_call_and_their_intervals_cover_the_closed_form(method, o
     model, sizes = counting(lambda R, S: R - S)
     problem = resistance_and_load(model)
     covered = []
-    runs = 8
+    runs = 24
     for seed in range(runs):
         result = rc.analyze(problem, method, seed=seed, **options)
         sizes.clear()
@@ -75,7 +75,7 @@ def test_it_declines_rather_than_guess(method, options):
 
 @pytest.mark.parametrize(("method", "options"), STORING)
 def test_a_shift_towards_a_region_that_was_not_sampled_is_never_confidently_wrong(method, options):
-    for seed in range(2):
+    for seed in range(5):
         result = rc.analyze(standard("min(2.3 - X, 5 + X)", "X"), method, seed=seed, **options)
         estimate = rc.what_if(result, {"X": rc.Normal(mean=-1.5, std=1)})["g"]
         if estimate.status == "ok":
