@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
 from relcore.evaluation.evaluator import Evaluator, OutOfCalls
-from relcore.formula import renamed
 
 ot.Log.Show(ot.Log.NONE)
 MOST_CALLS = 200_000
@@ -52,9 +52,7 @@ def monte_carlo(problem: Any, samples: int) -> float:
     aliases = {name: f"v_{index}" for index, name in enumerate([*problem.variables, *problem.definitions])}
 
     def translated(text: str) -> str:
-        for name, alias in aliases.items():
-            text = renamed(text, name, alias)
-        return text
+        return re.sub(r"\w+", lambda word: aliases.get(word[0], word[0]), text)
 
     steps = "".join(f"var {aliases[name]} := {translated(text)}; " for name, text in problem.definitions.items())
     code = f"{steps}g := {translated(problem.limit_states['g'].formula)};"

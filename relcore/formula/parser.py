@@ -279,11 +279,3 @@ def check_name(name: Any) -> str:
         )
         require(len(name) <= limits.NAME_LENGTH, f"a name is at most {limits.NAME_LENGTH} characters long.")
     return str(name)
-
-
-def renamed(text: str, old: str, new: str) -> str:
-    """The formula with one name replaced wherever it stands for a value."""
-    columns = {step.column for step in parse(text).steps if step.kind == "name" and step.value in (old, f"char({old})")}
-    for column in sorted(columns, reverse=True):
-        text = text[: column - 1] + new + text[column - 1 + len(old) :]
-    return text

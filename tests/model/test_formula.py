@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import relcore as rc
-from relcore.formula import parse, renamed
+from relcore.formula import parse
 
 VALUES = {"a": np.array([0.3, -1.7, 2.0, 0.0]), "λ": np.array([1.1, 0.4, -0.6, 3.0])}
 BINARY = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
@@ -88,8 +88,8 @@ def test_a_sum_of_thousands_of_terms_needs_no_recursion():
     assert parse(" + ".join(["a"] * 5000))({"a": 1.0}) == 5000
 
 
-def test_renaming_leaves_functions_and_longer_names_alone():
-    assert renamed("min(min, min2) * min", "min", "low") == "min(low, min2) * low"
+def test_substitution_leaves_functions_and_longer_names_alone():
+    assert parse("min(min, min2) * min").substitute(min=3)({"min2": 2.0}) == 6
 
 
 @pytest.mark.parametrize(
@@ -171,6 +171,6 @@ def test_matlabs_interpolation_is_undefined_past_its_table():
         assert np.isnan(parse("interp1([0 1], [0 1], x)")({"x": np.array([-0.1, 1.1])})).all()
 
 
-def test_users_names_win_over_excels_and_are_renamed_inside_rewritten_functions():
+def test_users_names_win_over_excels_and_are_substituted_inside_rewritten_functions():
     assert parse("PI + IF + PI()")({"PI": 1.0, "IF": 2.0}) == pytest.approx(3 + np.pi)
-    assert renamed("NORM.DIST(a, a, b, 1) + char(a)", "a", "xy") == "NORM.DIST(xy, xy, b, 1) + char(xy)"
+    assert parse("NORM.DIST(a, a, b, 1) + char(a)").substitute(a=parse("xy")).names == {"xy", "b", "char(a)"}
