@@ -175,8 +175,8 @@ def overlap(problem: Problem, limit_state: str | None = None) -> hv.Overlay:
     sides = resistance_and_load(formula, problem.definitions)
     if sides is None:
         return _of_margin(f"{shortened(name)} fails if g is 0 or less\n{remark}", *_sampled(snapshot, [parse(formula)]))
-    labels, formulas = zip(*sides, strict=True)
-    samples = _sampled(snapshot, formulas)
+    labels = [side.label for side in sides]
+    samples = _sampled(snapshot, [side.formula for side in sides])
     units = [snapshot.units.get(label, "") for label in labels]
     across = Axis.around("Resistance and load", *map(bulk, samples), unit=units[0] or units[1])
     x = places(across)
@@ -294,5 +294,4 @@ def _terms(formula: Formula) -> Iterator[Side]:
 
 
 def _total(terms: Sequence[Side]) -> Side:
-    labels, formulas = zip(*terms, strict=True)
-    return Side(" + ".join(labels), Formula.applying("sum", *formulas))
+    return Side(" + ".join(term.label for term in terms), Formula.applying("sum", *(term.formula for term in terms)))
