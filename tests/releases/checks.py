@@ -2,6 +2,7 @@
 
 import asyncio
 import doctest
+import importlib
 import json
 import subprocess
 import sys
@@ -70,7 +71,8 @@ def test_an_address_still_opens_its_problem_and_each_view(pytestconfig):
 
 def test_a_docstring_example_prints_what_it_did(documented, pytestconfig, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {name: getattr(rc, name) for name in rc.__all__}
+    package = importlib.import_module(documented.partition(".")[0])
+    names = {name: getattr(package, name) for name in package.__all__}
     example = doctest.DocTestParser().get_doctest(
         released(pytestconfig)["examples"][documented], names, documented, "", 0
     )
