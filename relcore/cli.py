@@ -13,6 +13,7 @@ import relcore as rc
 from relcore import limits
 from relcore.errors import ProblemError, require, unknown
 from relcore.formatting import text_table
+from relcore.phrases import worded
 from relcore.terminal import Parser, flag, guarded, in_flags, progress_bar
 
 
@@ -87,7 +88,7 @@ def _present(compute: Callable[[], Any], flags: Collection[str], as_json: bool, 
     if output:
         writer_for(output)  # refuse a wrong file type before the work, not after it
     result = compute()
-    print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else in_flags(str(result), flags))
+    print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result._printed(in_flags(flags)))
     if output:
         result.save(output)
 
@@ -113,7 +114,7 @@ def _read(table: str, kind: Any, flags: Collection[str], role: Sequence[str] = (
     source = sys.stdin.buffer.read(limits.TABLE_FILE_BYTES + 1) if table == "-" else table
     record = rc.read_table(source, kind, roles=dict(text.rsplit("=", 1) for text in role) or None, **reading)
     content = record.variables if kind == "variables" else record.values
-    print(in_flags(str(record), flags), end="\n\n", file=sys.stderr)
+    print(record._printed(in_flags(flags)), end="\n\n", file=sys.stderr)
     return content
 
 
@@ -251,11 +252,10 @@ def _dispatch(words: Sequence[str]) -> None:
         raise unknown("option", rest[0].partition("=")[0], map(flag, flags.keys() - {command.argument, "name"}))
     require(not rest, f"{' '.join(rest)} is not understood. See relcore --help.")
     given = {name: value for name, value in flags.items() if value is not None and value is not False}
-    advisable = flags.keys() - {"name", "values", "problem", "table", "variable"}  # those are plain words too
     try:
-        command.action(advisable, **given)
+        command.action(flags, **given)
     except ProblemError as error:
-        error.args = (in_flags(str(error), advisable),)
+        error.args = (worded(str(error), in_flags(flags)),)
         raise
 
 

@@ -3,15 +3,31 @@
 from __future__ import annotations
 
 import difflib
+import functools
+import inspect
 import math
 import numbers
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar, cast
+
+from relcore.phrases import Phrase, advised
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class ProblemError(ValueError):
     """Bad input. The message names the place and the cause."""
+
+    unknown: object = None  # the name that was not known, where that is the cause
+
+    def __str__(self) -> str:
+        """A message with advice stays a `Phrase`, for the terminal and the page to word."""
+        return self.args[0] if self.args and isinstance(self.args[0], Phrase) else super().__str__()
+
+
+class UnknownKeyword(ProblemError, TypeError):
+    """Python's own refusal of a keyword is a TypeError, and a program may catch that."""
 
 
 class ModelError(ProblemError):
@@ -32,7 +48,7 @@ def at(place: str) -> Iterator[None]:
     try:
         yield
     except ProblemError as error:
-        error.args = (f"{place}: {error}",)
+        error.args = (f"{place}: " + str(error),)
         raise
 
 
@@ -42,18 +58,19 @@ def quote(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def unknown(kind: str, name: object, known: Iterable[str]) -> ProblemError:
-    """The error for a name that is not among `known`, with the likeliest fix."""
-    choices = list(known)
+def nearest(name: object, known: Iterable[str]) -> str:
+    """The likeliest fix for a name that is not among `known`, as a sentence to append."""
+    choices = list(dict.fromkeys(known))
     by_lower_case = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(str(name)[:100].lower(), by_lower_case, n=1)
-    if close:
-        hint = f" Did you mean {by_lower_case[close[0]]!r}?"
-    elif choices:
-        hint = f" Choose from {', '.join(choices[:16])}{', ...' if len(choices) > 16 else '.'}"
-    else:
-        hint = ""
-    return ProblemError(f"unknown {kind} {quote(name)}.{hint}")
+    if close := difflib.get_close_matches(str(name)[:100].lower(), by_lower_case, n=1):
+        return f" Did you mean {by_lower_case[close[0]]!r}?"
+    return f" Choose from {', '.join(choices[:16])}{', ...' if len(choices) > 16 else '.'}" if choices else ""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> ProblemError:
+    error = ProblemError(f"unknown {kind} {quote(name)}.{nearest(name, known)}")
+    error.unknown = name
+    return error
 
 
 def number(value: Any, name: str, *, infinite: bool = False) -> float:
@@ -82,6 +99,25 @@ def text(value: Any, name: str) -> str:
     return value
 
 
-def require(condition: object, message: str) -> None:
+def require(condition: object, message: str, remedy: str = "") -> None:
+    """The `remedy` has its terms in backquotes."""
     if not condition:
-        raise ProblemError(message)
+        raise ProblemError(advised(message, remedy) if remedy else message)
+
+
+def keywords_of(function: Callable[..., Any]) -> list[str]:
+    arguments = inspect.signature(function).parameters.values()
+    return [argument.name for argument in arguments if argument.kind != argument.VAR_KEYWORD]
+
+
+def checking_keywords(function: Function) -> Function:
+    """For a public function with no ``**options``: suggest the nearest keyword, as those with them do."""
+    known = keywords_of(function)
+
+    @functools.wraps(function)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        for name in keywords.keys() - known:
+            raise UnknownKeyword(str(unknown("option", name, known)))
+        return function(*arguments, **keywords)
+
+    return cast(Function, checked)

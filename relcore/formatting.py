@@ -86,6 +86,8 @@ def strict(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, list | tuple):
         return [strict(item) for item in value]
+    if isinstance(value, str):  # a warning is a subclass
+        return str(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

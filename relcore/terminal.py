@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import os
-import re
 import shlex
 import sys
 import warnings
@@ -14,11 +13,7 @@ from typing import Any, NoReturn
 
 from relcore.errors import ProblemError
 from relcore.formatting import printable
-
-_QUOTED = r"""(?:"[^"]*"|'[^']*')"""
-_ASSIGNED = re.compile(rf"\b([a-z_]+)=({_QUOTED}|\[[0-9, ]+\]|\{{{_QUOTED}: {_QUOTED}\}}|True|False)")
-_ADVISED = re.compile(r"\b([Rr]aise|[Ll]ower|[Gg]ive|[Pp]ass) ([a-z_]+(?:(?:, | or )[a-z_]+)*)")
-_METHODS = re.compile(r'\bmethod "\w+"(?:(?:, | or )"\w+")*')
+from relcore.phrases import Term, Words
 
 
 class Parser(argparse.ArgumentParser):
@@ -33,33 +28,36 @@ def flag(option: str) -> str:
     return f"--{option.replace('_', '-')}"
 
 
-def in_flags(text: str, options: Collection[str]) -> str:
-    """The library's advice as it is typed in a terminal, for the `options` that the command has.
+def in_flags(options: Collection[str]) -> Words:
+    """The terms of the library's advice as they are typed in a terminal, for the `options` that the command has.
 
     Examples
     --------
-    >>> in_flags('Raise max_calls, or use method "auto". Pass skip=[7, 8].', ["max_calls", "method", "skip"])
+    >>> from relcore.phrases import marked
+    >>> advice = marked('Raise `max_calls`, or use `method "auto"`. `Pass skip=[7, 8]`.')
+    >>> advice.worded(in_flags(["max_calls", "method", "skip"]))
     'Raise --max-calls, or use --method auto. Pass --skip 7 8.'
     """
 
-    def assigned(match: re.Match[str]) -> str:
-        name, value = match.groups()
-        name = "role" if name == "roles" else name
-        if name not in options:
-            return match[0]
-        if value in ("True", "False"):
-            return flag(name) if value == "True" else f"no {flag(name)}"
-        if value.startswith("["):
-            return f"{flag(name)} {value[1:-1].replace(',', '')}"
-        return f"{flag(name)} {shlex.quote('='.join(part[1:-1] for part in re.findall(_QUOTED, value)))}"
+    def words(term: Term) -> str:
+        if term.kind == "method":
+            start = "--" if "method" in options else "relcore run --"
+            return f"{start if term.lead else ''}{term.lead}{term.name}"
+        name = "role" if term.name == "roles" else term.name
+        if term.kind not in ("option", "setting") or name not in options:
+            return term.text
+        return term.lead + " ".join([flag(name), *_typed(term.value)])
 
-    def advised(match: re.Match[str]) -> str:
-        names = re.sub(r"[a-z_]+", lambda word: flag(word[0]) if word[0] in options else word[0], match[2])
-        return f"{match[1]} {names}"
+    return words
 
-    text = _ADVISED.sub(advised, _ASSIGNED.sub(assigned, text))
-    start = "--" if "method" in options else "relcore run --"
-    return _METHODS.sub(lambda match: start + match[0].replace('"', ""), text)
+
+def _typed(value: Any) -> list[str]:
+    """What follows a flag."""
+    if isinstance(value, dict):
+        return [shlex.quote(f"{heading}={role}") for heading, role in value.items()]
+    if isinstance(value, str):
+        return [shlex.quote(value)]
+    return list(map(str, value)) if isinstance(value, list) else []
 
 
 def guarded(program: str, action: Callable[[], None]) -> int:

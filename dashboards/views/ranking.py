@@ -27,7 +27,7 @@ class Ranked(PlotView):
         return [control(self.param.simulate), self._iterations]
 
     def _on_results(self, results: Results) -> None:
-        advised = "ranking" in results and any("max_iterations" in text for text in results["ranking"].warnings)
+        advised = "ranking" in results and any(each.code == "no_design_point" for each in results["ranking"].warnings)
         self._iterations.visible = advised or self.max_iterations is not None
 
     def _studies(self) -> list[Call]:

@@ -160,8 +160,8 @@ def headline(result: rc.Result, name: str) -> str:
 def _warnings(result: rc.Result, name: str) -> list[str]:
     others = [estimate for estimate in result.values() if estimate.name != name]
     own = result[name].warnings
-    theirs = [f"{other.name}: {text}" for other in others for text in other.warnings[:1] if text not in own]
-    warnings = [*own, *theirs][:_MOST_WARNINGS]
+    theirs = [f"{other.name}: " + text for other in others for text in other.warnings[:1] if text not in own]
+    warnings: list[str] = [*own, *theirs][:_MOST_WARNINGS]
     missed = [other.name for other in others if other.verdict == "missed"]
     if missed and result[name].verdict != "missed":
         warnings.append(f"The target is missed by {', '.join(missed)}.")

@@ -12,6 +12,7 @@ import panel as pn
 import param
 
 import relcore as rc
+from dashboards.state.wording import in_page_words
 from dashboards.widgets.controls import button, control, offer
 from dashboards.widgets.style import WIDE, column, row, styled
 from dashboards.widgets.text import Html, Text, table
@@ -141,7 +142,7 @@ class TableInput(pn.viewable.Viewer):
         self._settings["separator"].visible = not record.sheets
         self._settings["encoding"].visible = not record.sheets and not _is_unicode(self._content)
         self._show_roles(record)
-        self._question.text = _as_menus(record.question)
+        self._question.text = in_page_words(record.question, _as_menu)
         self._outcome.object = "" if record.question else table(record) + self._describe(record)
         self._take.disabled = bool(record.question)
 
@@ -170,7 +171,7 @@ class TableInput(pn.viewable.Viewer):
         try:
             self._accept(self.record)
         except rc.ProblemError as error:
-            self._question.text = str(error)
+            self._question.text = in_page_words(str(error), _as_menu)
         else:
             self.discard()
 
@@ -186,15 +187,20 @@ def _is_unicode(content: bytes) -> bool:
     return "\ufffd" not in content.decode(errors="replace")
 
 
-def _as_menus(question: str) -> str:
+def _as_menu(term: Any) -> str:
     """A question names Python's arguments. Here they are the menus above it."""
-    for name, choices in (("separator", _SEPARATORS), ("decimal", _DECIMALS), ("encoding", _ENCODINGS)):
-        for label, value in choices.items():
-            question = question.replace(f'{name}="{value}"', f"“{TableInput.param[name].label}” to {label}")
-    question = re.sub(r"roles=\{['\"](.*?)['\"]: '(\w+)'\}", r"the role of “\1” to \2", question)
-    question = re.sub(r"\b(skip|keep)=\[([\d, ]+)\]", lambda m: f"“{m[1].capitalize()} lines” to {m[2]}", question)
-    question = re.sub(r"column='(.*?)'", r"the role of “\1” to values", question)
-    question = question.replace('column="all"', "each role to values").replace(
-        "name one of", "set the role “values” for one of"
-    )
-    return re.sub(r"\b([Pp])ass (?=“|the role|each role|roles)", lambda m: "Set " if m[1] == "P" else "set ", question)
+    verb = {"Pass ": "Set ", "pass ": "set "}.get(term.lead, "")
+    match term.name, term.value:
+        case "columns", _:
+            return "set the role “values” for one of"
+        case "column", name:
+            return f"{verb}each role to values" if name == "all" else f"{verb}the role of “{name}” to values"
+        case "roles", dict(roles):
+            return verb + ", ".join(f"the role of “{heading}” to {role}" for heading, role in roles.items())
+        case "skip" | "keep", lines:
+            return f"{verb}“{TableInput.param[term.name].label}” to {', '.join(map(str, lines))}"
+        case "separator" | "decimal" | "encoding", value:
+            menu = TableInput.param[term.name]
+            label = next((label for label, choice in menu.names.items() if choice == value), value)
+            return f"{verb}“{menu.label}” to {label}"
+    return verb + term.name

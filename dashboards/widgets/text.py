@@ -9,7 +9,7 @@ import panel as pn
 import param
 
 import relcore as rc
-from dashboards.state.wording import table_in_page_words
+from dashboards.state.wording import page_words
 from dashboards.widgets.style import WIDE, sheet
 
 
@@ -23,7 +23,7 @@ def paragraph(text: str, kind: str = "") -> str:
 
 def table(result: Any) -> str:
     """A result's own table, in which the library has escaped the text."""
-    return f'<div class="table">{table_in_page_words(result._repr_html_())}</div>'
+    return f'<div class="table">{result._repr_html_(page_words)}</div>'
 
 
 def table_of_rows(header: list[str], rows: list[list[str]]) -> str:

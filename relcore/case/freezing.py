@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Iterator, Mapping
 
 from relcore import limits
@@ -20,8 +21,10 @@ from relcore.model.declared import Fields
 from relcore.model.dependence import Joint
 from relcore.model.dependent import Dependent, Laws
 from relcore.model.laws import Fixed
+from relcore.notices import Code, Notice
 
 _LIKE_A_PROBABILITY = 0.06  # no code has a target β this low
+_suspect = functools.partial(Notice, Code.SUSPECT_INPUT)
 
 
 def freeze(given: Fields, target_beta: float | None) -> Snapshot:
@@ -49,17 +52,19 @@ def freeze(given: Fields, target_beta: float | None) -> Snapshot:
     return unfold(dataclasses.replace(statement, base=dataclasses.replace(base, warnings=warnings)))
 
 
-def _warnings_of_period(given: Fields, statement: Statement) -> Iterator[str]:
+def _warnings_of_period(given: Fields, statement: Statement) -> Iterator[Notice]:
     timeline = statement.timeline
     if timeline is None:
         return
     if not (statement.timed or any(variable.every for variable in given["variables"].values())):
         own = "" if statement.has_time else f" Here {TIME} is a name of your own, and not the time."
-        yield f"Nothing changes with time, so the period has no effect.{own} Give a load its every, or use t."
+        yield _suspect(
+            f"Nothing changes with time, so the period has no effect.{own}", "Give a load its every, or use t."
+        )
     if statement.timed and timeline.ends[0] >= min(1, timeline.period) and _oscillates(statement):
-        yield (
-            f"A formula may oscillate with t, but is looked at only at steps of {timeline.ends[0]:g}. "
-            "If it peaks between them, state the period and t in a smaller unit of time."
+        yield _suspect(
+            f"A formula may oscillate with t, but is looked at only at steps of {timeline.ends[0]:g}.",
+            "If it peaks between them, state the period and t in a smaller unit of time.",
         )
 
 
@@ -159,7 +164,7 @@ def _response(given: Fields, sizes: Mapping[str, int | None]) -> Response:
     try:
         return Response(sizes, given.get("model"), definitions, margins)
     except ProblemError as error:
-        if f"unknown name {TIME!r}" in str(error) or f"unknown argument {TIME!r}" in str(error):
+        if error.unknown == TIME:
             raise ProblemError(f"{error} If t is the time, give the problem a period.") from None
         raise
 
@@ -172,21 +177,24 @@ def _check_design(design: Design, names: set[str], response: Response) -> None:
     cost_response(design, response)
 
 
-def _warnings(given: Fields) -> Iterator[str]:
+def _warnings(given: Fields) -> Iterator[Notice]:
     for name, variable in given["variables"].items():
-        yield from (f"variables.{name}: {warning}" for warning in variable._warnings)
+        yield from (f"variables.{name}: " + warning for warning in variable._warnings)
         if variable.every and "period" not in given:
-            yield f"{name} is drawn anew every {variable.every:g}, but Pf is for one pulse. Give the problem a period."
+            cause = f"{name} is drawn anew every {variable.every:g}, but Pf is for one pulse."
+            yield _suspect(cause, "Give the problem a period.")
         if variable.every and variable.given.get("sample_size") and given.get("period", 0) > variable.every:
-            yield (
+            yield _suspect(
                 f"variables.{name}: the doubt from its sample_size is drawn anew with each pulse, though all pulses "
-                "share it, so Pf is too high. For the exact figure, make its parameters variables that are drawn once."
+                "share it, so Pf is too high.",
+                "For the exact figure, make its parameters variables that are drawn once.",
             )
     targets = {"target_beta": given.get("target_beta")}
     targets |= {f"limit_states.{name}": state.given.get("target_beta") for name, state in given["limit_states"].items()}
     for place, beta in targets.items():
         if beta is not None and 0 < beta < _LIKE_A_PROBABILITY:
-            yield f"{place}: a target β of {beta:g} allows a Pf of nearly 0.5. If it is a probability, use target_pf."
+            cause = f"{place}: a target β of {beta:g} allows a Pf of nearly 0.5."
+            yield _suspect(cause, "If it is a probability, use target_pf.")
 
 
 def _timeline(given: Fields, base: Snapshot) -> Timeline:

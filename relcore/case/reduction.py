@@ -31,6 +31,7 @@ from relcore.model.dependent import Dependent, Laws
 from relcore.model.laws import ExponentialLaw, Fixed, Law
 from relcore.model.limit_state import SYSTEM
 from relcore.model.observation import Evidence
+from relcore.notices import Code, Notice
 
 OBSERVED = "observations"
 _ERROR = "measurement_error"
@@ -233,7 +234,7 @@ def _at_its_time(formula: Formula, time: float | None, statement: Statement, par
 
 def _absorb(
     observations: Mapping[str, Formula], measured: set[str], statement: Statement, parts: Parts
-) -> tuple[set[str], list[str]]:
+) -> tuple[set[str], list[Notice]]:
     """Work into a variable's law the observations that bear on it alone. Returns their names, and warnings."""
     if not (observations and statement.absorbing):
         return set(), []
@@ -265,10 +266,12 @@ def _absorb(
         if law.surprise > _INCREDIBLE:
             continue  # the analysis searches further, and refuses what cannot happen
         if law.surprise > _SURPRISING:
-            warnings.append(
+            cause = (
                 f"What was seen in {', '.join(group)} lies {law.surprise:.0f} standard deviations from what {variable} "
-                f"was thought to be. Check its units, and the distribution of {variable}."
+                "was thought to be."
             )
+            remedy = f"Check its units, and the distribution of {variable}."
+            warnings.append(Notice(Code.UNLIKELY_OBSERVATION, cause, remedy))
         parts.laws[variable] = law
         absorbed.update(group)
     return absorbed, warnings

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from relcore.arrays import Array
-from relcore.errors import ProblemError, at, require
+from relcore.errors import at, require
 from relcore.formula import Formula, parse
 from relcore.formula.operations import COMPARISONS
 from relcore.model.cost import Design
@@ -83,13 +83,14 @@ class Response:
         model: PythonModel | None,
         definitions: Mapping[str, Formula],
         limit_states: Mapping[str, Margin],
+        field: str = "limit_states",
     ) -> None:
         self.names = tuple(limit_states)
         self.sizes = dict(sizes)
         self.scales: Array | None = None
         self._model = self._add_model(model) if model else None
         self.definitions = self._add_definitions(definitions)
-        self.margins = [self._margin(name, margin) for name, margin in limit_states.items()]
+        self.margins = [self._margin(name, margin, f"{field}.{name}") for name, margin in limit_states.items()]
         needed = set(self._model.inputs if self._model else ())
         for margin in self.margins:
             needed.update(margin.names if isinstance(margin, Formula) else margin.inputs)
@@ -119,11 +120,11 @@ class Response:
                 self.sizes[name] = formula.size_in(self.sizes)
         return dict(definitions)
 
-    def _margin(self, name: str, margin: Margin) -> Formula | Stage:
-        with at(f"limit_states.{name}"):
+    def _margin(self, name: str, margin: Margin, place: str) -> Formula | Stage:
+        with at(place):
             if isinstance(margin, PythonModel):
                 require(len(margin.outputs) == 1, "pass a model with several outputs as model=, or as limit_states=.")
-                return self._stage(f"limit_states.{name}", margin, (f"g:{name}",))
+                return self._stage(place, margin, (f"g:{name}",))
             require(not margin.size_in(self.sizes), "it gives a vector. Use sum, min, max or an element, as x[0].")
             require(
                 margin.operation not in COMPARISONS,
@@ -227,7 +228,4 @@ def cost_response(design: Design, response: Response) -> Response:
         else:
             definitions[name] = formula
     cost = PythonModel(design.minimize) if callable(design.minimize) else parse(design.minimize)
-    try:
-        return Response(sizes, None, definitions, {"cost": cost})
-    except ProblemError as error:
-        raise ProblemError(str(error).replace("limit_states.cost", "design.minimize", 1)) from None
+    return Response(sizes, None, definitions, {"minimize": cost}, field="design")

@@ -20,6 +20,7 @@ from relcore.model.dependence import Joint, conditioned
 from relcore.model.dependent import Laws
 from relcore.model.laws import Fixed, Law
 from relcore.model.limit_state import SYSTEM
+from relcore.notices import Notice
 
 
 class Characteristic(NamedTuple):
@@ -55,7 +56,7 @@ class Snapshot:
     events: tuple[Event, ...]
     variables: tuple[str, ...]
     units: Mapping[str, str] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     characteristics: Mapping[str, Characteristic] = field(default_factory=dict)
 
     @property

@@ -6,6 +6,8 @@ import functools
 import tomllib
 from importlib import resources
 
+from relcore.errors import checking_keywords
+
 
 @functools.cache
 def names() -> tuple[str, ...]:
@@ -17,6 +19,7 @@ def text_of(name: str) -> str:
     return resources.files(__name__).joinpath(f"{name}.toml").read_text(encoding="utf-8")
 
 
+@checking_keywords
 def catalogue() -> dict[str, str]:
     """The names that `load` takes, each with its title."""
     return {name: tomllib.loads(text_of(name))["title"] for name in names()}

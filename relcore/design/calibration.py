@@ -12,7 +12,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -29,11 +29,10 @@ from relcore.methods.results import Estimate
 from relcore.model.laws import Fixed
 from relcore.model.problem import Problem
 from relcore.model.situations import CalibrationPlan
-from relcore.results.base import Exportable
+from relcore.notices import Code, Notice
+from relcore.phrases import Phrase, marked, title_of
+from relcore.results.base import Column, Exportable
 from relcore.studies.sweeping.by_surrogate import Learning
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Betas = Callable[[Array], Array]  # from the factors to β in each situation
 
@@ -138,9 +137,12 @@ class Calibration(Exportable):
     target_beta: float
     method: str
     status: str
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     calls: int
     _problem: Problem
+
+    _exported = "factors factors_before penalty penalty_before situations target_beta method status warnings calls"
+    _listed = "situations"
 
     @property
     def beta_before(self) -> tuple[float, ...]:
@@ -155,39 +157,31 @@ class Calibration(Exportable):
         """A copy of the problem with the calibrated factors."""
         return self._problem.replace(constants={**self._problem.constants, **self.factors})
 
-    def _rows(self) -> list[dict[str, Any]]:
-        return [
-            {"situation": each.name, **each.constants}
-            | {"weight": each.weight, "beta_before": each.beta_before, "beta_after": each.beta_after}
-            for each in self.situations
-        ]
-
-    def to_dict(self) -> dict[str, Any]:
-        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return show.strict(public | {"situations": self._rows()})
-
-    def to_frame(self) -> pd.DataFrame:
-        """One row for each situation."""
-        import pandas as pd
-
-        return pd.DataFrame(self._rows()).set_index("situation")
+    def _records(self) -> list[dict[str, Any]]:
+        """With each situation's own constants after its name."""
+        pairs = zip(self.situations, super()._records(), strict=True)
+        return [{"situation": each.name, **each.constants} | record for each, record in pairs]
 
     def _heading(self) -> str:
         factors = ", ".join(f"{name} = {value:.3f}" for name, value in self.factors.items())
-        return f"Calibrated to β = {self.target_beta:.3g} by {self.method}: {factors}"
+        return Phrase(f"Calibrated to β = {self.target_beta:.3g} by ", title_of(self.method), f": {factors}")
 
-    def _table(self) -> tuple[list[str], list[list[str]]]:
-        rows = [
-            [each.name, show.percent(each.weight), show.index(each.beta_before), show.index(each.beta_after)]
-            for each in self.situations
+    def _columns(self) -> list[Column]:
+        return [
+            Column("situation", "Situation", of="name"),
+            Column("weight", "Weight", show.percent),
+            Column("beta_before", "β before", show.index),
+            Column("beta_after", "β after", show.index),
         ]
-        return ["Situation", "Weight", "β before", "β after"], rows
+
+    def _rows(self) -> tuple[Situation, ...]:
+        return self.situations
 
     def _notes(self) -> list[str]:
         before = ", ".join(f"{name} = {value:g}" for name, value in self.factors_before.items())
         return [
             f"The penalty goes from {show.short(self.penalty_before, 3)} ({before}) to {show.short(self.penalty, 3)}.",
-            *(f"Warning: {warning}" for warning in self.warnings),
+            *("Warning: " + warning for warning in self.warnings),
         ]
 
 
@@ -245,12 +239,13 @@ def calibrate(
     event = snapshot.event(limit_state)
     plan = _plan_of(problem, situations, factors)
     target_beta = event.target_beta if target_beta is None else target_beta
-    require(target_beta is not None, "there is no target to calibrate to. Give target_beta.")
+    require(target_beta is not None, "there is no target to calibrate to.", "Give `target_beta`.")
     target = number(target_beta, "target_beta")
     require(
         method != "kriging" or not _reaches_a_model(plan, snapshot.response),
-        'with method "kriging", factors and situations may act on what the model returns, but not on what '
-        'it is given. Use method "form", or apply them in a formula on its outputs.',
+        marked('with `method "kriging"`, factors and situations may act on what the model returns, but not on what ')
+        + "it is given.",
+        'Use `method "form"`, or apply them in a formula on its outputs.',
     )
     run_options, settings = split_options(options)
     if method == "auto" and "samples" not in settings:
@@ -335,7 +330,7 @@ class _Calibrator:
         estimates = self.estimates(factors, guiding)
         for name, estimate in zip(self.names, estimates, strict=True):
             if math.isnan(estimate.beta):
-                raise ProblemError(f"situation {name} has no β. {' '.join(estimate.warnings[:1])}")
+                raise ProblemError(Phrase(f"situation {name} has no β. ", *estimate.warnings[:1]))
         return np.clip([estimate.beta for estimate in estimates], -_FAR, _FAR)
 
     def search(self) -> tuple[Array, bool]:
@@ -390,23 +385,27 @@ class _Calibrator:
             _problem=self.problem,
         )
 
-    def _review(self, factors: Array, settled: bool) -> tuple[str, list[str]]:
+    def _review(self, factors: Array, settled: bool) -> tuple[str, list[Notice]]:
         status = "ok" if settled else "not_converged"
-        warnings = [] if settled else ["The factors had not settled when the search ended. Lower target_cov."]
+        unsettled = Notice(
+            Code.NOT_SETTLED, "The factors had not settled when the search ended.", "Lower `target_cov`."
+        )
+        warnings = [] if settled else [unsettled]
         for name, value, bounds in zip(self.plan.factors, factors, self.bounds.T, strict=True):
             if np.abs(value - bounds).min() < 1e-3 * np.ptp(bounds):
-                warnings.append(f"{name} stands on its bound, {value:.4g}. Widen its bounds if the code allows.")
-        if loose := self._undetermined(factors):
+                cause = f"{name} stands on its bound, {value:.4g}."
+                warnings.append(Notice(Code.ON_A_BOUND, cause, "Widen its bounds if the code allows."))
+        if loose := ", ".join(self._undetermined(factors)):
             status = "not_unique"
-            warnings.append(
-                f"Other values of {', '.join(loose)} give the same β in every situation, so these factors are not "
-                "unique. Hold one of them by leaving it out of factors, or add situations that tell them apart."
-            )
+            cause = f"Other values of {loose} give the same β in every situation, so these factors are not unique."
+            remedy = "Hold one of them by leaving it out of factors, or add situations that tell them apart."
+            warnings.append(Notice(Code.NOT_UNIQUE, cause, remedy))
+        first_met: dict[Notice, str] = {}
         for name, estimate in zip(self.names, self.estimates(factors), strict=True):
             status = estimate.status if status == "ok" else status
-            if estimate.warnings and not any(estimate.warnings[0] in warning for warning in warnings):
-                warnings.append(f"In situation {name}: {estimate.warnings[0]}")
-        return status, warnings
+            if estimate.warnings:
+                first_met.setdefault(estimate.warnings[0], name)
+        return status, [*warnings, *(f"In situation {name}: " + warning for warning, name in first_met.items())]
 
     def _undetermined(self, factors: Array) -> list[str]:
         """The factors that can change together, as γM against γG and γQ, while no β does."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +14,7 @@ from relcore.errors import number, require
 from relcore.methods.analyze import snapshot_of
 from relcore.methods.base import seed_of
 from relcore.model.problem import Problem
-from relcore.results.base import Exportable
-
-if TYPE_CHECKING:
-    import pandas as pd
+from relcore.results.base import Column, Exportable
 
 TARGETS = (1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0, 5.0)
 
@@ -30,38 +27,33 @@ class CostCurve(Exportable):
     seed: int
     optima: dict[float, Optimum]
 
+    _exported = "method seed calls"
+
     @property
     def calls(self) -> int:
         return sum(optimum.calls for optimum in self.optima.values())
 
     def to_dict(self) -> dict[str, Any]:
         optima = [{"target_beta": target, **optimum.to_dict()} for target, optimum in self.optima.items()]
-        return {"method": self.method, "seed": self.seed, "calls": self.calls, "optima": optima}
-
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each target, with the cost and the design."""
-        import pandas as pd
-
-        rows = [
-            {"cost": optimum.cost, "feasible": optimum.feasible}
-            | {f"design:{name}": value for name, value in optimum.design.items()}
-            for optimum in self.optima.values()
-        ]
-        return pd.DataFrame(rows, pd.Index(self.optima, name="target_beta"))
+        return super().to_dict() | {"optima": optima}
 
     def _heading(self) -> str:
         return f"Least cost against the target β, {show.counted(self.calls, 'model call')}"
 
-    def _table(self) -> tuple[list[str], list[list[str]]]:
-        rows = [
-            [show.index(target), show.short(o.cost), "yes" if o.feasible else "no", *map(show.short, o.design.values())]
-            for target, o in self.optima.items()
+    def _columns(self) -> list[Column]:
+        return [
+            Column("target_beta", "Target β", show.index),
+            Column("cost", "Cost", show.short),
+            Column("feasible", "Feasible", lambda feasible: "yes" if feasible else "no"),
+            *(Column(f"design:{name}", name, show.short) for name in next(iter(self.optima.values())).design),
         ]
-        return ["Target β", "Cost", "Feasible", *next(iter(self.optima.values())).design], rows
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [{"target_beta": target} | optimum._beside() for target, optimum in self.optima.items()]
 
     def _notes(self) -> list[str]:
         return [
-            f"At β {show.index(target)}: {optimum.warnings[0]}"
+            f"At β {show.index(target)}: " + optimum.warnings[0]
             for target, optimum in self.optima.items()
             if optimum.warnings and not optimum.feasible
         ]

@@ -19,9 +19,11 @@ from relcore.evaluation.evaluator import Evaluator, evaluating, split_options, w
 from relcore.methods.analyze import run, snapshot_of
 from relcore.methods.base import configured, seed_of
 from relcore.methods.conditioning import for_a_design
-from relcore.methods.results import Estimate, frame_of, table_of
+from relcore.methods.results import LIMIT_STATE, Estimate, Labelled, estimate_columns, labelled
 from relcore.model.problem import Problem
-from relcore.results.base import Exportable
+from relcore.notices import IN_FULL, MORE_CALLS, USE_AUTO, Code, Notice
+from relcore.phrases import marked, title_of
+from relcore.results.base import Column, Exportable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,10 +37,6 @@ OPTIMISERS: dict[str, type[Optimiser]] = {
     "sora": first_order.Sora,
     "kriging": kriging.SurrogateDesign,
 }
-
-_EXPORTED = (
-    "method seed design cost feasible checked calls search_calls check_calls conflicts on_bounds warnings rounds"
-).split()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -69,12 +67,17 @@ class Optimum(Exportable):
     estimates: dict[str, Estimate]
     conflicts: tuple[str, ...]
     on_bounds: dict[str, str]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     search_calls: int
     check_calls: int
     rounds: tuple[dict[str, Any], ...]
     _problem: Problem
     _details: dict[str, Any]
+
+    _exported = (
+        "method seed design cost feasible checked calls search_calls check_calls conflicts on_bounds warnings rounds "
+        "estimates"
+    )
 
     @property
     def calls(self) -> int:
@@ -104,32 +107,39 @@ class Optimum(Exportable):
     def __getitem__(self, name: str) -> Estimate:
         return self.estimates[name]
 
-    def to_dict(self) -> dict[str, Any]:
-        estimates = {name: estimate.to_dict() for name, estimate in self.estimates.items()}
-        return dict(show.strict({name: getattr(self, name) for name in _EXPORTED})) | {"estimates": estimates}
+    def _beside(self) -> dict[str, Any]:
+        """What a frame has of the design."""
+        design = {f"design:{name}": value for name, value in self.design.items()}
+        return {"cost": self.cost, "feasible": self.feasible, **design}
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each estimate, with the design beside it."""
-        design = {f"design:{name}": value for name, value in self.design.items()}
-        return frame_of(self.estimates).assign(cost=self.cost, feasible=self.feasible, **design)
+        return super().to_frame().assign(**self._beside())
 
     def _heading(self) -> str:
         design = ", ".join(f"{name} = {show.short(value)}" for name, value in self.design.items())
         verdict = "Feasible" if self.feasible else "NOT feasible" if self.checked else "Unchecked"
         return f"{verdict}: cost {show.short(self.cost)} at {design}"
 
-    def _table(self) -> tuple[list[str], list[list[str]]]:
-        header, rows = table_of(self.estimates.values())
-        for row, (name, verdict) in zip(rows, self.verdicts.items(), strict=True):
-            if verdict:
-                row[header.index("Target")] = f"β {show.index(self[name].target_beta)}: {verdict}"
-        return header, rows
+    def _columns(self) -> list[Column]:
+        verdicts = self.verdicts
+
+        def target(row: Labelled) -> str:
+            verdict = verdicts[row.name]
+            return f"β {show.index(row.estimate.target_beta)}: {verdict}" if verdict else show.MISSING
+
+        return [LIMIT_STATE, *estimate_columns(target=Column("", "Target", cell=target))]
+
+    def _rows(self) -> list[Labelled]:
+        return labelled(self.estimates)
 
     def _notes(self) -> list[str]:
-        calls = (
-            f"{self.method}, seed {self.seed}: {self.search_calls:,} calls to search and {self.check_calls:,} to check."
-        )
-        return [calls, *self.warnings, *(note for estimate in self.estimates.values() for note in estimate._notes())]
+        calls = f", seed {self.seed}: {self.search_calls:,} calls to search and {self.check_calls:,} to check."
+        return [
+            title_of(self.method) + calls,
+            *self.warnings,
+            *(note for estimate in self.estimates.values() for note in estimate._notes()),
+        ]
 
 
 def with_design(problem: Problem, design: dict[str, float]) -> Problem:
@@ -142,7 +152,7 @@ def with_target(problem: Problem, target_beta: float | None = None, target_pf: f
     """One target in the place of all that the problem has."""
     if target_beta is None and target_pf is None:
         return problem.copy()
-    require(target_beta is None or target_pf is None, "give target_beta or target_pf, not both.")
+    require(target_beta is None or target_pf is None, marked("give `target_beta` or `target_pf`, not both."))
     states = {name: state.replace(target_beta=None) for name, state in problem.limit_states.items()}
     return problem.replace(limit_states=states, target_beta=target_beta, target_pf=target_pf)
 
@@ -219,7 +229,8 @@ def optimize_on(model: Evaluator, problem: Problem, method: str, optimiser: Opti
     warnings = [*_doubts(optimiser, proposal, unmet, limited), *proposal.warnings]
     if on_bounds:
         sitting = ", ".join(f"{name} ({side})" for name, side in on_bounds.items())
-        warnings.append(f"The design sits on a bound: {sitting}. Wider bounds may give a better one.")
+        cause = f"The design sits on a bound: {sitting}."
+        warnings.append(Notice(Code.ON_A_BOUND, cause, "Wider bounds may give a better one."))
     return Optimum(
         method=method,
         seed=seed,
@@ -245,19 +256,20 @@ def _as_written(space: DesignSpace, design: Array, on_bounds: dict[str, str]) ->
     return space.named(design) | {name: bound for name, bound in bounds.items() if bound}
 
 
-def _doubts(optimiser: Optimiser, proposal: Proposal, conflicts: list[Estimate], limited: bool) -> Iterator[str]:
+def _doubts(optimiser: Optimiser, proposal: Proposal, conflicts: list[Estimate], limited: bool) -> Iterator[Notice]:
     """What kept the search or the check from a sure answer. Only a search that settled may blame the problem."""
     if not optimiser.checks:
-        yield "This is a first guess, and no simulation has checked it. Pass rough=False."
+        yield Notice(Code.FIRST_GUESS, "This is a first guess, and no simulation has checked it.", IN_FULL)
         return
     if proposal.ending == OUT_OF_CALLS:
-        yield "The calls ran out before the search had settled, so there may be a better design. Raise max_calls."
+        cause = "The calls ran out before the search had settled, so there may be a better design."
+        yield Notice(Code.OUT_OF_CALLS, cause, MORE_CALLS)
     elif proposal.ending == UNSETTLED:
-        advice = "Start again from this one." if optimiser.reaches_targets else 'Use method "auto".'
-        yield f"The search had not settled, so there may be a better design. {advice}"
+        remedy = "Start again from this one." if optimiser.reaches_targets else USE_AUTO
+        yield Notice(Code.NOT_SETTLED, "The search had not settled, so there may be a better design.", remedy)
     if rough := [estimate.name for estimate in conflicts if unsettled(estimate)]:
-        advice = "Raise max_calls." if limited else "Follow the warning on that estimate."
-        yield f"The check is too rough to show that {', '.join(rough)} can meet the target. {advice}"
+        cause = f"The check is too rough to show that {', '.join(rough)} can meet the target."
+        yield Notice(Code.LARGE_ERROR, cause, MORE_CALLS if limited else "Follow the warning on that estimate.")
     missed = [
         f"{estimate.name} (β {show.index(estimate.beta)}, target {show.index(estimate.target_beta)})"
         for estimate in conflicts
@@ -266,11 +278,9 @@ def _doubts(optimiser: Optimiser, proposal: Proposal, conflicts: list[Estimate],
     if not missed:
         return
     if optimiser.reaches_targets and proposal.ending == SETTLED:
-        cause = "In conflict" if len(missed) > 1 else "Out of reach"
-        yield (
-            f"No feasible design was found; this is the closest. {cause}: {', '.join(missed)}. "
-            "Widen the bounds or relax a target."
-        )
+        why = "In conflict" if len(missed) > 1 else "Out of reach"
+        cause = f"No feasible design was found; this is the closest. {why}: {', '.join(missed)}."
+        yield Notice(Code.TARGET_MISSED, cause, "Widen the bounds or relax a target.")
     else:
-        advice = "" if optimiser.reaches_targets else ' Use method "auto".'
-        yield f"The check finds this design more than {SLACK} short of its targets: {', '.join(missed)}.{advice}"
+        cause = f"The check finds this design more than {SLACK} short of its targets: {', '.join(missed)}."
+        yield Notice(Code.TARGET_MISSED, cause, "" if optimiser.reaches_targets else USE_AUTO)

@@ -23,6 +23,7 @@ from relcore.methods.base import Settings
 from relcore.methods.results import Estimate
 from relcore.model.laws import Fixed, Law
 from relcore.model.problem import Problem
+from relcore.notices import Notice
 
 SETTLED = "settled"
 UNSETTLED = "unsettled"
@@ -38,7 +39,7 @@ class DesignSpace:
         self.model = model
         self.base = model.snapshot
         self.events = [event for event in self.base.events if event.target_beta is not None]
-        require(self.events, "design: no limit state has a target. Give target_beta or target_pf.")
+        require(self.events, "design: no limit state has a target.", "Give `target_beta` or `target_pf`.")
         self.targets = np.array([event.target_beta for event in self.events])
         self.bounds = dict(problem.design.bounds)
         self.names = list(self.bounds)
@@ -205,7 +206,7 @@ class Proposal(NamedTuple):
 
     design: Array
     rounds: list[dict[str, Any]]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     checking_calls: int = 0
     details: dict[str, Any] | None = None
     ending: str = SETTLED

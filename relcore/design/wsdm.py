@@ -33,6 +33,8 @@ from relcore.errors import ProblemError, at, require
 from relcore.methods.sampling.densities import sobol
 from relcore.model.correlation import Correlation
 from relcore.model.laws import Fixed, UniformLaw
+from relcore.notices import USE_AUTO, Code, Notice
+from relcore.phrases import advised
 
 LOCAL_COV = 0.01  # of the local candidates about the design, as published
 
@@ -202,15 +204,16 @@ def _require_reweightable(space: DesignSpace) -> None:
     base = space.base
     base.joint.require_density("Weighted simulation")
     drawn = dict(zip(base.joint.names, base.joint.laws, strict=True))
-    advice = 'Use method "auto".'
     if moved := sorted(space.followers.intersection(base.inputs)):
-        raise ProblemError(f"design: {moved[0]} changes with the design, and wsdm cannot reweight for that. {advice}")
+        cause = f"design: {moved[0]} changes with the design, and wsdm cannot reweight for that."
+        raise ProblemError(advised(cause, USE_AUTO))
     for column, (name, law) in enumerate(zip(space.names, space.laws, strict=True)):
         with at(f"design.bounds.{name}"):
-            require(name in base.inputs, f"wsdm needs a scalar that a limit state uses. {advice}")
+            require(name in base.inputs, "wsdm needs a scalar that a limit state uses.", USE_AUTO)
             require(
                 drawn.get(name, law) == law and space.is_plain(column),
-                f"wsdm needs a design variable that is given by its mean and its scatter alone. {advice}",
+                "wsdm needs a design variable that is given by its mean and its scatter alone.",
+                USE_AUTO,
             )
 
 
@@ -244,8 +247,10 @@ def _round(space: DesignSpace, design: Array, with_scatter: Array, simulated: Ar
     }
 
 
-def _out_of_depth(points: int, effective: float) -> str:
-    return (
+def _out_of_depth(points: int, effective: float) -> Notice:
+    return Notice(
+        Code.LARGE_ERROR,
         f"Weighted simulation is out of its depth: at the optimum its {points:,} points are worth about "
-        f'{effective:.0f}, so it cannot tell a safe design from an unsafe one. Use method "auto".'
+        f"{effective:.0f}, so it cannot tell a safe design from an unsafe one.",
+        USE_AUTO,
     )

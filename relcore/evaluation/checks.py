@@ -14,6 +14,7 @@ from relcore.case.snapshot import Snapshot
 from relcore.evaluation import scales
 from relcore.evaluation.evaluator import Evaluator
 from relcore.evaluation.runs import Runner, Runs
+from relcore.notices import Code, Notice
 
 _PILOT_POINTS = 12
 _ALONE = 2  # points run both alone and in a block
@@ -77,9 +78,9 @@ def _check_blocks(model: Evaluator) -> None:
     task = functools.partial(_attempt, snapshot, frozenset(stage.name for stage in doubtful))
     for reach in _REACHES:
         x = _mixed_block(snapshot, reach)
-        if together := model.aside(task, [x])[0]:
+        if together := model.run_checks(task, [x])[0]:
             break
-    alone = model.aside(task, np.split(x[:_ALONE], _ALONE)) if together else []
+    alone = model.run_checks(task, np.split(x[:_ALONE], _ALONE)) if together else []
     model.charge(len(x) + len(alone) if together else 0)
     for stage in doubtful:
         if not (together and all(alone)):  # a crash or a wrong shape, which the analysis will meet and name
@@ -88,10 +89,12 @@ def _check_blocks(model: Evaluator) -> None:
         apart = np.vstack([runs[stage.name].outputs for runs in alone])
         ledger.in_blocks[stage.name] = agree(together[stage.name].outputs, apart)
         if stage.function.vectorized and not ledger.in_blocks[stage.name]:
-            ledger.warnings.append(
+            cause = (
                 f"{stage.name} is declared vectorised, but a point gives another value alone than in a block, so it "
-                "was run point by point. Give axis=0 to np.sum, np.mean and the like, or pass vectorized=False."
+                "was run point by point."
             )
+            remedy = "Give axis=0 to np.sum, np.mean and the like, or pass vectorized=False."
+            ledger.warnings.append(Notice(Code.SUSPECT_INPUT, cause, remedy))
 
 
 def _attempt(snapshot: Snapshot, in_blocks: frozenset[str], x: Array) -> dict[str, Runs] | None:

@@ -25,6 +25,8 @@ from relcore.evaluation.scales import divided
 from relcore.evaluation.store import Store
 from relcore.evaluation.workers import choose_executor, completed, cores
 from relcore.formula import Formula
+from relcore.notices import MORE_CALLS, Notice
+from relcore.phrases import advised, marked
 
 RUN_OPTIONS = ("max_calls", "executor", "workers", "store", "on_error", "progress", "cancel")
 _ATTEMPTS = {"stop": 1, "retry": 3, "failure": 1}
@@ -52,8 +54,8 @@ class FailedRun(NamedTuple):
 
     def raised(self) -> ModelError:
         point = ", ".join(f"{name} = {value:.6g}" for name, value in list(self.inputs.items())[:12])
-        advice = 'To go on past such runs, pass on_error="retry" or "failure".'
-        return ModelError(f"the model failed at {point}: {self.error}. {advice}", self.inputs)
+        remedy = 'To go on past such runs, `pass on_error="retry"` or "failure".'
+        return ModelError(advised(f"the model failed at {point}: {self.error}.", remedy), self.inputs)
 
 
 @dataclass
@@ -65,7 +67,7 @@ class Ledger:
     failed_runs: list[FailedRun] = field(default_factory=list)
     in_blocks: dict[str, bool] = field(default_factory=dict)  # for each stage that has been checked
     ratios: dict[str, bool] = field(default_factory=dict)  # for each limit state that has been tested
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     step: float | None = None
     store_checked: bool = False
     seen: list[tuple[Snapshot, Array, Array]] = field(default_factory=list)  # x and g, of the first calls
@@ -173,7 +175,7 @@ class Evaluator:
         if self.progress:
             self.progress(Progress(ledger.calls, ledger.expected if (ledger.expected or 0) >= ledger.calls else None))
 
-    def aside(self, task: Callable[[Any], Any], jobs: Iterable[Any]) -> list[Any]:
+    def run_checks(self, task: Callable[[Any], Any], jobs: Iterable[Any]) -> list[Any]:
         """Run a check where the model runs, past the store. The caller charges for it."""
         outcomes = dict(completed(self.executor, task, jobs, self._cancelled))
         self.check_cancel()
@@ -182,7 +184,7 @@ class Evaluator:
     def check_store(self) -> None:
         """Before its first use, see that the store's runs are this model's."""
         if self.store and not self.ledger.store_checked:
-            resuming.check(self.store, self.snapshot, self.charge, self.aside)
+            resuming.check(self.store, self.snapshot, self.charge, self.run_checks)
             self.ledger.store_checked = True
 
     def at_u(self, u: Array) -> Array:
@@ -356,7 +358,7 @@ def within_budget(aim: str) -> Iterator[None]:
     try:
         yield
     except OutOfCalls:
-        raise ProblemError(f"max_calls: the calls ran out before {aim}. Raise max_calls.") from None
+        raise ProblemError(marked(f"`max_calls`: the calls ran out before {aim}. {MORE_CALLS}")) from None
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -28,8 +28,8 @@ _OF_SCATTER = 1e-4
 _OF_VALUE = 2e-6
 
 
-def check(store: Store, snapshot: Snapshot, charge: Callable[[int], None], aside: Callable[..., list[Any]]) -> None:
-    """Refuse the store, or enter the model in it. `aside` runs tasks where the model runs; `charge` counts them."""
+def check(store: Store, snapshot: Snapshot, charge: Callable[[int], None], run: Callable[..., list[Any]]) -> None:
+    """Refuse the store, or enter the model in it. `run` runs tasks where the model runs; `charge` counts them."""
     constants = {
         name for name, value in snapshot.values_at(np.empty((0, snapshot.dimension))).items() if not value.ndim
     }
@@ -39,7 +39,7 @@ def check(store: Store, snapshot: Snapshot, charge: Callable[[int], None], aside
         charge(len(rows))
         points = [stage.values(runs.inputs[[row]]) for row in rows]
         points = [{name: value[0] if name in constants else value for name, value in p.items()} for p in points]
-        for row, outputs in zip(rows, aside(functools.partial(_rerun, stage.function), points), strict=True):
+        for row, outputs in zip(rows, run(functools.partial(_rerun, stage.function), points), strict=True):
             if isinstance(outputs, str):
                 return f"a stored point now fails with {outputs}"
             if (column := first_difference(outputs, runs.outputs, row)) is not None:

@@ -12,10 +12,12 @@ from relcore.evaluation import proofs
 from relcore.evaluation.evaluator import Evaluator
 from relcore.evaluation.scales import written_out
 from relcore.formula import Formula, bare
+from relcore.notices import Code, Notice
 
-FLAG = (
-    "g was only ever 0 or 1, and 0 counts as failure. If 1 is meant as failure, the figure is upside down. "
-    "Write a margin, such as R - S."
+FLAG = Notice(
+    Code.NOT_A_MARGIN,
+    "g was only ever 0 or 1, and 0 counts as failure. If 1 is meant as failure, the figure is upside down.",
+    "Write a margin, such as R - S.",
 )
 _FEWEST_FOR_A_FLAG = 3
 _MOST_VARIABLES = 100  # the test of a function takes a call for each
@@ -41,7 +43,7 @@ def is_flag(model: Evaluator, column: int) -> bool:
     return len(g) >= _FEWEST_FOR_A_FLAG and bool((g == 0).any() and ((g == 0) | np.isclose(g, 1)).all())
 
 
-def ratio_warning(model: Evaluator, column: int, far_from_failure: bool) -> str | None:
+def ratio_warning(model: Evaluator, column: int, far_from_failure: bool) -> Notice | None:
     margin = model.snapshot.response.margins[column]
     if isinstance(margin, Formula) and proofs.is_ratio(model.snapshot, margin, far_from_failure):
         stated = list(model.snapshot.response.limit_states.values())[column]
@@ -51,9 +53,10 @@ def ratio_warning(model: Evaluator, column: int, far_from_failure: bool) -> str 
         text = "ratio"
     else:
         return None
-    return (
-        "g looks like a ratio, but failure is g <= 0, which it reaches only if a variable changes sign. "
-        f"For a safety factor write {text} - 1; for a utilisation, 1 - ({text})."
+    return Notice(
+        Code.NOT_A_MARGIN,
+        "g looks like a ratio, but failure is g <= 0, which it reaches only if a variable changes sign.",
+        f"For a safety factor write {text} - 1; for a utilisation, 1 - ({text}).",
     )
 
 

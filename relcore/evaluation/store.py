@@ -19,7 +19,7 @@ import numpy as np
 from relcore.arrays import Array
 from relcore.case.response import Stage
 from relcore.case.snapshot import Snapshot
-from relcore.errors import ProblemError, at, require
+from relcore.errors import ProblemError, at, checking_keywords, require
 from relcore.evaluation.runs import Evaluated, Runs
 from relcore.solvers.python_model import Values
 
@@ -194,6 +194,7 @@ def _connect(path: str | os.PathLike[str], create: bool = False) -> sqlite3.Conn
     return db
 
 
+@checking_keywords
 def read_store(path: str | os.PathLike[str]) -> pd.DataFrame:
     """Read every run in a store.
 

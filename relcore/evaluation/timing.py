@@ -8,6 +8,7 @@ import weakref
 
 import numpy as np
 
+from relcore.errors import checking_keywords
 from relcore.evaluation.evaluator import Evaluator
 from relcore.model.problem import Problem
 from relcore.solvers.python_model import PythonModel
@@ -19,6 +20,7 @@ _timed: weakref.WeakKeyDictionary[PythonModel, bool] = weakref.WeakKeyDictionary
 _timing = threading.Lock()
 
 
+@checking_keywords
 def is_slow(problem: Problem) -> bool:
     """Whether the problem's model is slow, so that "kriging" is the method for it.
 

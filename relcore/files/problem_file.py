@@ -14,7 +14,7 @@ import tomli_w
 
 from relcore import catalog, limits
 from relcore.catalog.truss import BUILT_IN_MODELS
-from relcore.errors import ProblemError, at, quote, require, unknown
+from relcore.errors import ProblemError, at, checking_keywords, quote, require, unknown
 from relcore.files import storage
 from relcore.files.comments import TOKEN, with_comments
 from relcore.formatting import printable
@@ -32,6 +32,7 @@ _FENCE = "```"
 _NOT_DATA = "a Python function cannot be written to a problem file, which holds formulas only. Keep the script."
 
 
+@checking_keywords
 def load(source: storage.FilePath) -> Problem:
     """Read a problem from the catalogue or from a file.
 
@@ -59,6 +60,7 @@ def load(source: storage.FilePath) -> Problem:
         return _read(storage.read_bytes(source, limits.PROBLEM_FILE_BYTES))
 
 
+@checking_keywords
 def loads(content: str | bytes, *, check: Callable[[Fields], Any] | None = None) -> Problem:
     """Read a problem from the content of a problem file.
 
@@ -94,7 +96,7 @@ def _read(content: str | bytes, check: Callable[[Fields], Any] | None = None) ->
     problem = from_document(document)
     problem._file_text = text if "#" in text else None
     for warning in problem.warnings:
-        warnings.warn(printable(warning), UserWarning, stacklevel=3)
+        warnings.warn(printable(warning), UserWarning, stacklevel=4)
     return problem
 
 
@@ -199,6 +201,7 @@ def _entry(part: Declared) -> Any:
     return part.given["formula"] if list(part.given) == ["formula"] else part.given
 
 
+@checking_keywords
 def dumps(problem: Problem, *, comments: bool = True) -> str:
     """Write a problem as the text of a problem file.
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from relcore.errors import checking_keywords
 from relcore.files.problem_file import dumps
 from relcore.model.declared import Declared
 from relcore.model.limit_state import LimitState
@@ -29,6 +30,7 @@ def _source(value: Any) -> str:
     return f"float('{value}')" if isinstance(value, float) and math.isinf(value) else repr(value)
 
 
+@checking_keywords
 def script(problem: Problem, calls: Sequence[str] = ()) -> str:
     """Write a problem as a Python script.
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from relcore.errors import ProblemError, require, unknown
+from relcore.errors import ProblemError, at, require, unknown
 from relcore.formula.intervals import Interval
 from relcore.formula.operations import CONSTANTS, FUNCTIONS, GATHERING, OPERATIONS
 from relcore.formula.trends import Shape, Trend
@@ -110,8 +110,9 @@ class Formula:
         def size(step: Step, taken: list[int | None]) -> int | None:
             try:
                 return _size_of(step, taken, sizes)
-            except ProblemError as error:
-                raise ProblemError(f"column {step.column}: {error}") from None
+            except ProblemError:
+                with at(f"column {step.column}"):  # entered only now, since a long formula has many steps
+                    raise
 
         return self.fold(size)
 

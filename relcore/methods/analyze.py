@@ -18,9 +18,10 @@ from relcore.evaluation.proofs import cannot_fail
 from relcore.methods import auto, ce, conditioning, form, importance, kriging, mc, rwmc, sorm, subset, wsm
 from relcore.methods.base import Findings, Method, configured, documenting, seed_of
 from relcore.methods.precision import proved_safe, unanswered
-from relcore.methods.results import NO_FAILURES, Estimate, Result
+from relcore.methods.results import NO_FAILURES, OK, Estimate, Result
 from relcore.methods.review import reviewed
 from relcore.model.problem import Problem
+from relcore.notices import MORE_CALLS, Code, Notice
 
 METHODS: dict[str, type[Method]] = {
     "auto": auto.Auto,
@@ -156,21 +157,19 @@ def _estimated(model: Evaluator, estimator: Method, seed: int) -> Findings:
             )
             found = estimator.run(ready, np.random.default_rng(seed))
         except OutOfCalls:
-            cause = "The calls ran out before there was an estimate. Raise max_calls."
-            found = Findings([unanswered(event, cause) for event in possible], "The calls ran out.")
+            warning = Notice(Code.OUT_OF_CALLS, "The calls ran out before there was an estimate.", MORE_CALLS)
+            found = Findings([unanswered(event, warning) for event in possible], "The calls ran out.")
     estimates = iter(found.estimates)
     return found._replace(estimates=[next(estimates) if event.cuts else proved_safe(event) for event in events])
 
 
 def _certain(model: Evaluator) -> Findings:
     g = model(np.empty((1, 0)))
-    cause = "Nothing in this limit state has any scatter, so failure is {}. Give a variable a std or a cov."
-    estimates = [
-        Estimate(event.name, 1.0, cov=0.0, interval=(1.0, 1.0), warnings=(cause.format("certain"),))
-        if event.margin(g)[0] <= 0
-        else Estimate(
-            event.name, 0.0, cov=np.inf, interval=(0.0, 0.0), status=NO_FAILURES, warnings=(cause.format("impossible"),)
-        )
-        for event in model.snapshot.events
-    ]
+    estimates = []
+    for event in model.snapshot.events:
+        fails = event.margin(g)[0] <= 0
+        cause = f"Nothing in this limit state has any scatter, so failure is {'certain' if fails else 'impossible'}."
+        warnings = (Notice(Code.NO_SCATTER, cause, "Give a variable a std or a cov."),)
+        pf, cov, status = (1.0, 0.0, OK) if fails else (0.0, np.inf, NO_FAILURES)
+        estimates.append(Estimate(event.name, pf, cov=cov, interval=(pf, pf), status=status, warnings=warnings))
     return Findings(estimates, "No variable has scatter, so one call settles it.")

@@ -25,6 +25,7 @@ from relcore.methods.sampling.learning import MixtureFit, learn_density, ordinar
 from relcore.methods.sampling.sample import Sample, typical_margin
 from relcore.methods.search.surface import Surface
 from relcore.methods.subset import Subset
+from relcore.notices import MORE_CALLS, Code, Notice
 
 FEWEST_CALLS = 1000  # for each estimate; with less, sampling cannot both explore and reach its target
 MOST_FOR_KRIGING = 25  # variables
@@ -45,8 +46,14 @@ _LOOSEST_COV = 0.25
 _FEWEST_FOR_SUBSET = 20_000
 
 _INCOMPLETE = {
-    "calls": "The calls ran out in the search for failure regions, so Pf may be higher. Raise max_calls.",
-    "regions": 'There are more failure regions than could be searched, so Pf may be higher. Use method "subset".',
+    "calls": Notice(
+        Code.OUT_OF_CALLS, "The calls ran out in the search for failure regions, so Pf may be higher.", MORE_CALLS
+    ),
+    "regions": Notice(
+        Code.MISSED_REGION,
+        "There are more failure regions than could be searched, so Pf may be higher.",
+        'Use `method "subset"`.',
+    ),
 }
 
 
@@ -79,7 +86,7 @@ class Auto(Sampler):
                 mixture = learn_density(surface, own_rng, self.required_cov, ordinary, known)
                 outcome = self._outcome(surface, own_rng, mixture, typical_margin(margin))
             except OutOfCalls:
-                estimate = precision.unanswered(event, "The calls ran out. Raise max_calls.")
+                estimate = precision.unanswered(event, Notice(Code.OUT_OF_CALLS, "The calls ran out.", MORE_CALLS))
                 outcome = Outcome(estimate, "the calls ran out")
             outcomes.append(_from_survival(outcome, margin) if surface.survival else outcome)
         return Findings([outcome.estimate for outcome in outcomes], _summary(outcomes))
@@ -91,8 +98,9 @@ class Auto(Sampler):
             if mixture.log_pf == -math.inf:
                 estimate = bound(surface, rng, self.samples, self.required_cov, searched=mixture.complete)
                 return Outcome(estimate, "the search found no failure region")
-            advice = 'The sampling missed the failure region. Raise samples or max_calls, or use method "subset".'
-            return Outcome(precision.unanswered(surface.event, advice), "the sampling missed the failure region")
+            remedy = 'Raise `samples` or `max_calls`, or use `method "subset"`.'
+            warning = Notice(Code.MISSED_REGION, "The sampling missed the failure region.", remedy)
+            return Outcome(precision.unanswered(surface.event, warning), "the sampling missed the failure region")
         planes = [] if surface.survival else mixture.planes
         estimate = sample.estimate(
             surface,
@@ -145,7 +153,7 @@ def _from_survival(survival: Outcome, ordinary_margin: Array) -> Outcome:
     if estimate.interval is None:
         return survival
     if estimate.beta == math.inf:
-        warning = "Every point failed. Failure is g <= 0: check the formula's sign and units."
+        warning = Notice(Code.ALL_FAIL, "Every point failed.", "Failure is g <= 0: check the formula's sign and units.")
         estimate = dataclasses.replace(estimate, status=OK, warnings=(warning,))
     undefined = float(np.mean(ordinary_margin == -np.inf))
     estimate = precision.with_error_warnings(precision.complemented(estimate), 1.0, undefined, "")

@@ -34,6 +34,7 @@ from relcore.methods.sampling.densities import Gaussian, GaussianMixture, fit_in
 from relcore.methods.sampling.learning import learn_density
 from relcore.methods.sampling.sample import Sample, typical_margin
 from relcore.methods.search.surface import Surface
+from relcore.notices import MORE_CALLS, USE_AUTO, Code, Notice
 
 # A variance under ½ makes the estimator's variance infinite, and a narrow density stalls on the way down.
 LEAST_SCALE = 0.85
@@ -129,13 +130,11 @@ class CrossEntropy(Sampler):
         if not sample.has_failures(surface):
             return estimate
         if not any(track.arrived for track in own):
-            warned = precision.with_warning(estimate, 'The levels never reached 0. Use method "auto".')
+            warned = precision.with_warning(estimate, Notice(Code.NOT_SETTLED, "The levels never reached 0.", USE_AUTO))
             return dataclasses.replace(warned, status=NOT_CONVERGED)
         if _strays(sample, surface, own) > _STRAY_SHARE:
-            warning = (
-                'Much of Pf lies away from the fitted density, as with a second failure region. Use method "auto".'
-            )
-            return precision.incomplete(estimate, warning)
+            cause = "Much of Pf lies away from the fitted density, as with a second failure region."
+            return precision.incomplete(estimate, Notice(Code.MISSED_REGION, cause, USE_AUTO))
         return estimate
 
 
@@ -143,7 +142,8 @@ def _cross_checked(estimate: Estimate, surface: Surface, rng: np.random.Generato
     """One normal follows one region, and cannot tell that there are others. So a search for them follows."""
     if estimate.status != OK or estimate.pf > 0.5:
         return estimate
-    ran_out = "The calls ran out in the search for other failure regions, so Pf may be higher. Raise max_calls."
+    cause = "The calls ran out in the search for other failure regions, so Pf may be higher."
+    ran_out = Notice(Code.OUT_OF_CALLS, cause, MORE_CALLS)
     try:
         mixture = learn_density(surface, rng, _CHECK_COV)
         if not mixture.density:
@@ -155,10 +155,8 @@ def _cross_checked(estimate: Estimate, surface: Surface, rng: np.random.Generato
     check = sample.estimate(surface, _CHECK_COV, 0.0, 0)
     log_ratio = special.log_ndtr(-check.beta) - special.log_ndtr(-estimate.beta)
     if log_ratio > _STRAY_SHARE / 2 + 3 * math.hypot(estimate.cov or 0, check.cov or 0):
-        warning = (
-            f'A search found failure that this density misses: Pf is nearer {probability(check.pf)}. Use method "auto".'
-        )
-        return precision.incomplete(estimate, warning)
+        cause = f"A search found failure that this density misses: Pf is nearer {probability(check.pf)}."
+        return precision.incomplete(estimate, Notice(Code.MISSED_REGION, cause, USE_AUTO))
     return estimate if mixture.complete else precision.incomplete(estimate, ran_out)
 
 

@@ -27,6 +27,7 @@ from relcore.methods.base import Method, Sampler
 from relcore.methods.form import Searching
 from relcore.methods.results import IMPRECISE, NO_FAILURES, OK, Estimate, History, Points, Result
 from relcore.methods.sampling.densities import Stream
+from relcore.notices import USE_AUTO, Code, Notice
 
 Run = Callable[..., Result]
 
@@ -64,13 +65,13 @@ def quotient(joint: Estimate, evidence: Estimate) -> Estimate:
     history = joint.history
     points = joint._points
     interval = joint.interval and (divided(joint.interval[0], 1 / widening), divided(joint.interval[1], widening))
-    warnings = joint.warnings
-    if joint.status == NO_FAILURES and joint.interval and interval:  # its warning quotes the bound
-        bounds = probability(joint.interval[1]), probability(float(interval[1]))
-        warnings = tuple(warning.replace(*bounds) for warning in warnings)
+    warnings = [warning for warning in joint.warnings if not (joint._undefined and warning.code == Code.UNDEFINED)]
+    if joint.has(Code.NO_FAILURE) and joint.interval and interval:  # that warning comes first, and quotes the bound
+        cause = warnings[0].cause.replace(probability(joint.interval[1]), probability(float(interval[1])))
+        warnings[0] = Notice(warnings[0].code, cause, warnings[0].remedy)
     estimate = dataclasses.replace(
         joint,
-        warnings=tuple(warning for warning in warnings if not (joint._undefined and "undefined" in warning)),
+        warnings=tuple(warnings),
         pf=pf,
         cov=cov,
         interval=interval and (float(interval[0]), float(interval[1])),
@@ -104,12 +105,12 @@ def analyse(run: Run, model: Evaluator, estimator: Method, method: str, seed: in
             estimate = precision.unanswered(event, evidence.warnings[0])
         elif measured and estimate.cov is None and not isinstance(estimator, Sampler):
             cause = f"The measurement {measured[0]} involves several variables, which tangent planes cannot follow."
-            estimate = precision.unanswered(event, f'{cause} Use method "auto".')
+            estimate = precision.unanswered(event, Notice(Code.DECLINED, cause, USE_AUTO))
         else:
             estimate = _with_warnings(quotient(estimate, evidence), evidence, len(measured))
         if measured and isinstance(estimator, Searching) and not math.isnan(estimate.pf):
             doubt = f"The measurement {measured[0]} leaves a thin band, which a density on a design point covers badly."
-            estimate = precision.incomplete(estimate, f'{doubt} Use method "auto".')
+            estimate = precision.incomplete(estimate, Notice(Code.MISSED_REGION, doubt, USE_AUTO))
         estimates[event.name] = dataclasses.replace(estimate, target_beta=event.target_beta)
     summary = f"{result.summary} It is conditional on {', '.join(snapshot.statement.observations)}."
     return dataclasses.replace(result, calls=model.calls, _estimates=estimates, summary=summary, _snapshot=snapshot)
@@ -209,15 +210,18 @@ def sample_size(model: Evaluator) -> int:
 
 def _with_warnings(estimate: Estimate, evidence: Estimate, measurements: int) -> Estimate:
     if evidence.status != OK and (evidence._incomplete or (evidence.cov or 0) > (estimate.cov or 0) / 2):
-        warning = f"The probability of the observations is itself in doubt. {evidence.warnings[0]}"
+        warning = "The probability of the observations is itself in doubt. " + evidence.warnings[0]
         estimate = precision.with_warning(estimate, warning, IMPRECISE)
-    if any("undefined" in warning for warning in evidence.warnings):
-        warning = "An observation's formula is undefined in places, where it counts as seen. Bound its variables."
+    if evidence.has(Code.UNDEFINED):
+        cause = "An observation's formula is undefined in places, where it counts as seen."
+        warning = Notice(Code.UNDEFINED, cause, "Bound its variables.")
         estimate = precision.with_warning(estimate, warning, IMPRECISE)
     if evidence.pf < _UNLIKELY * _PRECISION**measurements:
-        warning = (
+        warning = Notice(
+            Code.UNLIKELY_OBSERVATION,
             f"The observations had a probability of only {probability(evidence.pf)}, so the distributions may not "
-            "describe this structure. Check their signs and units."
+            "describe this structure.",
+            "Check their signs and units.",
         )
         estimate = precision.with_warning(estimate, warning)
     return estimate

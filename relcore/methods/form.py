@@ -37,6 +37,7 @@ from relcore.methods.search import polyhedra
 from relcore.methods.search.design_points import Search, find_design_points
 from relcore.methods.search.planes import Plane
 from relcore.methods.search.surface import Surface
+from relcore.notices import USE_AUTO, Code, Notice
 
 Cut = tuple[int, ...]
 Found = dict[Cut, list[Plane]]
@@ -80,9 +81,10 @@ def nearest_first(event: Event, found: Found) -> list[Plane]:
     return sorted((plane for cut in event.cuts for plane in found[cut]), key=lambda plane: abs(plane.beta))
 
 
-NO_DESIGN_POINT = (
-    "The search for a design point did not converge: g may have a step or a kink, or failure may be impossible. "
-    'Use method "auto", or raise max_iterations or max_calls.'
+NO_DESIGN_POINT = Notice(
+    Code.NO_DESIGN_POINT,
+    "The search for a design point did not converge: g may have a step or a kink, or failure may be impossible.",
+    'Use `method "auto"`, or raise `max_iterations` or `max_calls`.',
 )
 _SPOT_CHECK = 128  # points
 _CLOSER_CHECK = 1024  # for formulas, which are cheap, where those leave a doubt
@@ -144,9 +146,8 @@ class Approximation(Searching, Method):
                 estimate = _spot_checked(Surface(model, event), found, estimate)
             doubts = [searches[cut].warning for cut in whole.cuts]
             if event != whole:
-                doubts.append(
-                    'A member has no design point and was left out, since it held far out. Check with "auto".'
-                )
+                cause = "A member has no design point and was left out, since it held far out."
+                doubts.append(Notice(Code.MISSED_REGION, cause, 'Check with `method "auto"`.'))
             for doubt in dict.fromkeys(filter(None, doubts)):
                 estimate = precision.incomplete(estimate, doubt)
             estimates.append(estimate)
@@ -171,11 +172,11 @@ class Form(Approximation):
         beta = system_beta(cut_sets)
         if abs(special.log_ndtr(-abs(beta)) - special.log_ndtr(-abs(estimate.beta))) < 0.02:
             return estimate
-        warning = (
+        cause = (
             f"There are {len(cut_sets[0])} design points and this figure counts the nearest only; "
-            f'together they give about {probability(pf_of(beta))}. Use method "auto".'
+            f"together they give about {probability(pf_of(beta))}."
         )
-        return _questioned(estimate, event, beta, warning, details={"pf_all_points": pf_of(beta)})
+        return _questioned(estimate, event, beta, cause, details={"pf_all_points": pf_of(beta)})
 
 
 def _with_bounds(estimate: Estimate, bounds: tuple[float, float]) -> Estimate:
@@ -186,10 +187,10 @@ def _with_bounds(estimate: Estimate, bounds: tuple[float, float]) -> Estimate:
     return dataclasses.replace(estimate, bounds=bounds)
 
 
-def _questioned(estimate: Estimate, event: Event, other_beta: float, warning: str, **fields: Any) -> Estimate:
+def _questioned(estimate: Estimate, event: Event, other_beta: float, cause: str, **fields: Any) -> Estimate:
     """With a warning; and never "met" if the other figure would miss the target."""
     overturns = event.target_beta is not None and other_beta < event.target_beta
-    warned = precision.with_warning(estimate, warning)
+    warned = precision.with_warning(estimate, Notice(Code.POOR_APPROXIMATION, cause, USE_AUTO))
     return dataclasses.replace(warned, _incomplete=estimate._incomplete or overturns, **fields)
 
 
@@ -252,5 +253,4 @@ def _spot_checked(surface: Surface, found: Found, estimate: Estimate) -> Estimat
     if not (is_far_off or turns_verdict):
         return estimate
     direction = ("much " if is_far_off else "") + ("higher" if log_factor(beta) > 0 else "lower")
-    warning = f'A spot check of {count:,} points suggests a {direction} Pf. Use method "auto".'
-    return _questioned(estimate, event, beta, warning)
+    return _questioned(estimate, event, beta, f"A spot check of {count:,} points suggests a {direction} Pf.")

@@ -14,9 +14,11 @@ from relcore.arrays import Array, effective_size
 from relcore.case.events import Event
 from relcore.formatting import probability
 from relcore.methods.results import IMPRECISE, NO_FAILURES, NOT_CONVERGED, OK, Estimate, History
+from relcore.notices import Code, Notice
 
 # With fewer effective failures than this, the error estimate is itself too rough to trust.
 FEWEST_FAILURES = 25
+FIND_THE_UNDEFINED = "Check for a root or a logarithm of a negative number, or bound the variable."
 
 
 def binomial_interval(failures: Any, count: Any) -> tuple[Any, Any]:
@@ -40,12 +42,12 @@ def checkpoints(count: int, first: int = 32) -> Array:
     return np.unique(np.geomspace(min(first, count), count, 48).round().astype(int))
 
 
-def unanswered(event: Event, warning: str, **fields: Any) -> Estimate:
+def unanswered(event: Event, warning: Notice, **fields: Any) -> Estimate:
     return Estimate(event.name, math.nan, status=NOT_CONVERGED, warnings=(warning,), **fields)
 
 
-def nothing_failed(event: Event, upper: float, advice: str, **fields: Any) -> Estimate:
-    warning = f"No point failed, so Pf is below {probability(upper)} (95% bound). {advice}"
+def nothing_failed(event: Event, upper: float, remedy: str, **fields: Any) -> Estimate:
+    warning = Notice(Code.NO_FAILURE, f"No point failed, so Pf is below {probability(upper)} (95% bound).", remedy)
     return Estimate(
         event.name, 0.0, cov=math.inf, interval=(0.0, float(upper)), status=NO_FAILURES, warnings=(warning,), **fields
     )
@@ -53,9 +55,10 @@ def nothing_failed(event: Event, upper: float, advice: str, **fields: Any) -> Es
 
 def proved_safe(event: Event) -> Estimate:
     """The upper bound is the least float above 0, so that it can stand on a log axis."""
-    warning = (
-        "Failure is impossible: interval arithmetic proves g > 0 for all values that the variables can take. "
-        "That rests on their bounds, so check that those are real."
+    warning = Notice(
+        Code.CANNOT_FAIL,
+        "Failure is impossible: interval arithmetic proves g > 0 for all values that the variables can take.",
+        "That rests on their bounds, so check that those are real.",
     )
     return Estimate(
         event.name,
@@ -69,33 +72,36 @@ def proved_safe(event: Event) -> Estimate:
     )
 
 
-def with_warning(estimate: Estimate, warning: str, status: str | None = None) -> Estimate:
+def with_warning(estimate: Estimate, warning: Notice, status: str | None = None) -> Estimate:
     """The estimate with one more warning; `status` replaces only an `ok`."""
     new_status = status if status and estimate.status == OK else estimate.status
     return dataclasses.replace(estimate, status=new_status, warnings=(*estimate.warnings, warning))
 
 
-def incomplete(estimate: Estimate, warning: str) -> Estimate:
+def incomplete(estimate: Estimate, warning: Notice) -> Estimate:
     """The estimate of a search that may have missed a failure region: never `ok`, and never "met"."""
     return dataclasses.replace(with_warning(estimate, warning, IMPRECISE), _incomplete=True)
 
 
-def with_error_warnings(estimate: Estimate, target_cov: float, undefined: float, advice: str) -> Estimate:
+def with_error_warnings(estimate: Estimate, target_cov: float, undefined: float, remedy: str) -> Estimate:
     """Hold a sampled estimate against the error wanted. `undefined` is the part of Pf where g has no value."""
     if estimate.cov is not None and estimate.cov > target_cov * 1.0001:
         error = f"The estimate is rough: its error is about {estimate.cov:.{1 if estimate.cov < 0.1 else 0}%}"
-        estimate = with_warning(estimate, f"{error}, against {100 * target_cov:g}% wanted. {advice}", IMPRECISE)
+        warning = Notice(Code.LARGE_ERROR, f"{error}, against {100 * target_cov:g}% wanted.", remedy)
+        estimate = with_warning(estimate, warning, IMPRECISE)
     return with_undefined_share(estimate, undefined)
+
+
+def with_heavy_points(estimate: Estimate, remedy: str) -> Estimate:
+    return with_warning(estimate, Notice(Code.LARGE_ERROR, "A few heavy points carry the estimate.", remedy), IMPRECISE)
 
 
 def with_undefined_share(estimate: Estimate, undefined: float) -> Estimate:
     """Warn if the part of Pf where g has no value is 1% of it or more."""
     if not undefined >= 0.01 * estimate.pf > 0:
         return estimate
-    warning = (
-        f"g is undefined in places, which counts as failure: {undefined:.3g} of the Pf of {estimate.pf:.3g}. "
-        "Check for a root or a logarithm of a negative number, or bound the variable."
-    )
+    cause = f"g is undefined in places, which counts as failure: {undefined:.3g} of the Pf of {estimate.pf:.3g}."
+    warning = Notice(Code.UNDEFINED, cause, FIND_THE_UNDEFINED)
     return dataclasses.replace(with_warning(estimate, warning), _undefined=undefined)
 
 
@@ -107,15 +113,15 @@ def from_counts(
     history = History(counts.astype(float), failures / counts, lower, upper)
     count = int(counts[-1])
     failed = int(failures[-1])
-    advice = 'Raise samples, or use method "auto", which reaches rare failures.'
+    remedy = 'Raise `samples`, or use `method "auto"`, which reaches rare failures.'
     if not failed:
-        return nothing_failed(event, upper[-1], advice, history=history, **fields)
+        return nothing_failed(event, upper[-1], remedy, history=history, **fields)
     cov = math.sqrt((count - failed) / (count * failed))
     interval = float(lower[-1]), float(upper[-1])
     estimate = Estimate(event.name, failed / count, cov=cov, interval=interval, history=history, **fields)
-    estimate = with_error_warnings(estimate, target_cov, undefined / count, advice)
+    estimate = with_error_warnings(estimate, target_cov, undefined / count, remedy)
     if estimate.status == OK and failed < FEWEST_FAILURES:
-        estimate = with_warning(estimate, f"Only {failed} points failed. {advice}", IMPRECISE)
+        estimate = with_warning(estimate, Notice(Code.LARGE_ERROR, f"Only {failed} points failed.", remedy), IMPRECISE)
     return estimate
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,10 @@ from relcore.arrays import Array, beta_of
 from relcore.case.snapshot import Snapshot
 from relcore.errors import unknown
 from relcore.evaluation.evaluator import FailedRun
-from relcore.results.base import Exportable, Tabular
+from relcore.notices import Notice
+from relcore.phrases import status_of, title_of
+from relcore.results.base import Column, Exportable, Tabular
 from relcore.results.frozen import Frozen
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 OK = "ok"
 IMPRECISE = "imprecise"
@@ -88,6 +87,8 @@ class Estimate(Tabular):
         Coefficient of variation and 95% interval of `pf`; None for an approximation.
     status
         "ok", "imprecise", "no_failures" or "not_converged". All but the first come with `warnings`.
+    warnings
+        Strings, each with a `code` to test and a `remedy`.
     design_points
         Those that the method found, nearest first.
     bounds
@@ -101,7 +102,7 @@ class Estimate(Tabular):
     cov: float | None = None
     interval: tuple[float, float] | None = None
     status: str = OK
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     target_beta: float | None = None
     history: History = field(default_factory=lambda: History.of([]))
     design_points: tuple[DesignPoint, ...] = ()
@@ -138,6 +139,10 @@ class Estimate(Tabular):
             return "missed"
         return "met" if lowest >= self.target_beta and not self._incomplete else "undecided"
 
+    def has(self, code: str) -> bool:
+        """Whether one of the `warnings` has this code, such as "out_of_calls"."""
+        return any(warning.code == code for warning in self.warnings)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values for strict JSON."""
         names = "pf beta cov interval status warnings target_beta verdict bounds".split()
@@ -173,35 +178,52 @@ class Estimate(Tabular):
     def _heading(self) -> str:
         return ""
 
-    def _table(self) -> tuple[list[str], list[list[str]]]:
-        return table_of([self])
+    def _columns(self) -> list[Column]:
+        return [LIMIT_STATE, *estimate_columns()]
+
+    def _rows(self) -> list[Labelled]:
+        return [Labelled(self.name, self)]
 
     def _notes(self) -> list[str]:
-        return [f"Warning ({self.name}): {warning}" for warning in self.warnings]
+        return [f"Warning ({self.name}): " + warning for warning in self.warnings]
 
 
-def table_of(estimates: Any) -> tuple[list[str], list[list[str]]]:
-    cells = [estimate.as_text() for estimate in estimates]
-    return list(cells[0]), [list(row.values()) for row in cells]
+class Labelled(NamedTuple):
+    name: str
+    estimate: Estimate
 
 
-def frame_of(estimates: Mapping[str, Estimate]) -> pd.DataFrame:
-    import pandas as pd
+def labelled(estimates: Mapping[str, Estimate]) -> list[Labelled]:
+    return [Labelled(*pair) for pair in estimates.items()]
 
-    def row(e: Estimate) -> list[Any]:
-        return [
-            e.pf,
-            e.beta,
-            e.cov,
-            *(e.interval or (None, None)),
-            e.status,
-            e.target_beta,
-            e.verdict,
-            " ".join(e.warnings),
-        ]
 
-    columns = "pf beta cov lower upper status target_beta verdict warnings".split()
-    return pd.DataFrame(map(row, estimates.values()), pd.Index(estimates, name="limit_state"), columns)
+def _figure(key: str, title: str = "") -> Column:
+    return Column(key, title, of=f"estimate.{key}", cell=lambda row: row.estimate.as_text()[title])
+
+
+def _end(key: str, side: int) -> Column:
+    return Column(key, of=lambda row: row.estimate.interval and row.estimate.interval[side])
+
+
+LIMIT_STATE = Column("limit_state", "Limit state", of="name")
+_COLUMNS = {
+    "pf": _figure("pf", "Pf"),
+    "beta": _figure("beta", "β"),
+    "cov": _figure("cov"),
+    "interval": _figure("", "95% interval"),
+    "lower": _end("lower", 0),
+    "upper": _end("upper", 1),
+    "target": _figure("", "Target"),
+    "status": Column("status", "Status", status_of, of="estimate.status"),
+    "target_beta": _figure("target_beta"),
+    "verdict": _figure("verdict"),
+    "warnings": Column("warnings", of=lambda row: " ".join(row.estimate.warnings)),
+}
+
+
+def estimate_columns(*only: str, **changed: Column) -> list[Column]:
+    """For rows that have an `estimate`: all its columns or `only` some, with any that are `changed`."""
+    return [changed.get(name, _COLUMNS[name]) for name in only or _COLUMNS]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -230,6 +252,8 @@ class Result(Exportable, Mapping[str, Estimate]):
     failed_runs: tuple[FailedRun, ...] = ()
     _surrogate: Any = None
 
+    _exported = "method seed calls summary reweighted estimates"
+
     @property
     def estimates(self) -> dict[str, Estimate]:
         return dict(self._estimates)
@@ -245,20 +269,14 @@ class Result(Exportable, Mapping[str, Estimate]):
     def __len__(self) -> int:
         return len(self._estimates)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain values for strict JSON, as `relcore run --json` prints them."""
-        about = {name: getattr(self, name) for name in ("method", "seed", "calls", "summary", "reweighted")}
-        return about | {"estimates": {name: estimate.to_dict() for name, estimate in self.items()}}
-
-    def to_frame(self) -> pd.DataFrame:
-        """One row for each estimate."""
-        return frame_of(self)
-
     def _heading(self) -> str:
-        return f"{self.method}, seed {self.seed}, {show.counted(self.calls, 'model call')}"
+        return title_of(self.method) + f", seed {self.seed}, {show.counted(self.calls, 'model call')}"
 
-    def _table(self) -> tuple[list[str], list[list[str]]]:
-        return table_of(self.values())
+    def _columns(self) -> list[Column]:
+        return [LIMIT_STATE, *estimate_columns()]
+
+    def _rows(self) -> list[Labelled]:
+        return labelled(self)
 
     def _notes(self) -> list[str]:
         return [self.summary, *(note for estimate in self.values() for note in estimate._notes())]

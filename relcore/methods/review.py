@@ -11,11 +11,16 @@ from relcore.evaluation.evaluator import Evaluator, FailedRun
 from relcore.formatting import counted
 from relcore.methods.precision import incomplete, with_warning
 from relcore.methods.results import Estimate
+from relcore.notices import Code, Notice
 
 _WIDE_MARGIN = -1.5  # no structure is built to fail 93 times in 100
 _VERY_SAFE = 6.0
 _NOTHING_TO_SPEAK_OF = 1e-8
-FLIPPED = "Even the mean fails, by a wide margin. Failure is g <= 0: check the formula's sign (R - S, not S - R)."
+_FLIPPED = Notice(
+    Code.MEAN_FAILS,
+    "Even the mean fails, by a wide margin.",
+    "Failure is g <= 0: check the formula's sign (R - S, not S - R).",
+)
 
 
 def reviewed(estimate: Estimate, event: Event, model: Evaluator, crashes: Sequence[FailedRun]) -> Estimate:
@@ -38,8 +43,8 @@ def _with_slips(estimate: Estimate, event: Event, model: Evaluator) -> Estimate:
             return incomplete(estimate, name + warning)
     in_parallel = {member for other in model.snapshot.events for cut in other.cuts if len(cut) > 1 for member in cut}
     may_fail = len(members) == 1 and members[0] in in_parallel
-    if estimate.beta < _WIDE_MARGIN and not may_fail and not any("sign" in each.split() for each in estimate.warnings):
-        return with_warning(estimate, FLIPPED)
+    if estimate.beta < _WIDE_MARGIN and not may_fail and not estimate.has(Code.ALL_FAIL):
+        return with_warning(estimate, _FLIPPED)
     return estimate
 
 
@@ -47,11 +52,10 @@ def _with_crashes(estimate: Estimate, model: Evaluator, crashes: Sequence[Failed
     """Unless the user allowed crashes, they were let pass as absurd points; it must turn out that they were."""
     runs = counted(len(crashes), "model run")
     if model.on_error == "failure":
-        return with_warning(estimate, f"{runs} crashed and counted as failure: see failed_runs.")
+        return with_warning(estimate, Notice(Code.CRASHED, f"{runs} crashed and counted as failure: see failed_runs."))
     if estimate._undefined > _NOTHING_TO_SPEAK_OF:
         raise crashes[0].raised()
+    cause = f"{runs} crashed at most unlikely points, and counted as failure: see failed_runs."
     return with_warning(
-        estimate,
-        f"{runs} crashed at most unlikely points, and counted as failure: see failed_runs. "
-        "Bound the variables to keep the model from such points.",
+        estimate, Notice(Code.CRASHED, cause, "Bound the variables to keep the model from such points.")
     )

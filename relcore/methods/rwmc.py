@@ -28,6 +28,7 @@ from relcore.methods import precision
 from relcore.methods.base import Findings, Sampler
 from relcore.methods.results import IMPRECISE, Estimate, History, Points
 from relcore.model.dependence import Joint
+from relcore.notices import USE_AUTO, Code, Notice
 
 DECAY = 100  # in standard deviations
 
@@ -52,7 +53,9 @@ _FIRST_BATCH = 10_000
 _MOST_SAMPLES = 4_000_000
 _MOST_NUMBERS = 20_000_000  # all the samples are held at once
 _FIRST_CHECKPOINT = 4  # α matters at small N only
-_ONLY_ADDED = 'Only an added point failed, so this figure is about 1/N whatever the true Pf. Use method "auto".'
+_ONLY_ADDED = Notice(
+    Code.LARGE_ERROR, "Only an added point failed, so this figure is about 1/N whatever the true Pf.", USE_AUTO
+)
 
 
 class RandomWeighted(Sampler):

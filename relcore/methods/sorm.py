@@ -35,6 +35,7 @@ from relcore.methods.form import NO_DESIGN_POINT, Approximation, Found, nearest_
 from relcore.methods.results import Estimate, History
 from relcore.methods.search.planes import Plane
 from relcore.methods.search.surface import Surface
+from relcore.notices import USE_AUTO, Code, Notice
 
 FORMULAS = ["tvedt", "hohenbichler", "breitung"]
 _LEAST_TERM = 0.02  # as 1 + b·κ nears 0, the paraboloid closes on the origin and the formulas blow up
@@ -112,8 +113,8 @@ class Sorm(Approximation):
 
     def run(self, model: Evaluator, rng: np.random.Generator) -> Findings:
         if model.snapshot.dimension > _MOST_VARIABLES:
-            cause = f'SORM takes at most {_MOST_VARIABLES} variables. Use method "auto".'
-            return Findings([precision.unanswered(event, cause) for event in model.snapshot.events], "Declined.")
+            warning = Notice(Code.DECLINED, f"SORM takes at most {_MOST_VARIABLES} variables.", USE_AUTO)
+            return Findings([precision.unanswered(event, warning) for event in model.snapshot.events], "Declined.")
         return super().run(model, rng)
 
     def summary(self, found: Found) -> str:
@@ -131,8 +132,8 @@ class Sorm(Approximation):
 
     def approximate(self, model: Evaluator, event: Event, found: Found) -> Estimate:
         if any(len(cut) > 1 for cut in event.cuts):
-            cause = 'SORM cannot treat limit states in parallel. Use method "form" or "auto".'
-            return precision.unanswered(event, cause)
+            cause = "SORM cannot treat limit states in parallel."
+            return precision.unanswered(event, Notice(Code.DECLINED, cause, 'Use `method "form"` or `"auto"`.'))
         if not all(found[cut] for cut in event.cuts):
             return precision.unanswered(event, NO_DESIGN_POINT)
         for cut in event.cuts:
@@ -148,10 +149,10 @@ class Sorm(Approximation):
         beta = betas[self.formula]
         if math.isnan(beta):
             cause = f"The surface bends too sharply towards the origin for {self.formula.title()}'s formula."
-            return precision.unanswered(event, f'{cause} Use method "auto".', **fields)
+            return precision.unanswered(event, Notice(Code.DECLINED, cause, USE_AUTO), **fields)
         history = History.of([(model.calls, pf_of(beta), math.nan, math.nan)])
         estimate = Estimate(event.name, pf_of(beta), history=history, _beta=beta, **fields)
         if not np.ptp(special.log_ndtr(-np.abs(list(betas.values())))) <= math.log(_AGREEMENT):
-            warning = 'The three formulas disagree, so the curvature is too strong for SORM. Use method "auto".'
-            return precision.incomplete(estimate, warning)
+            cause = "The three formulas disagree, so the curvature is too strong for SORM."
+            return precision.incomplete(estimate, Notice(Code.POOR_APPROXIMATION, cause, USE_AUTO))
         return estimate

@@ -27,6 +27,7 @@ from relcore.methods.base import Findings, Sampler
 from relcore.methods.results import IMPRECISE, OK, Estimate, History
 from relcore.methods.sampling.chains import Descent, descend
 from relcore.methods.search.surface import Surface
+from relcore.notices import MORE_CALLS, Code, Notice
 
 
 class Pooled(NamedTuple):
@@ -53,7 +54,7 @@ _LEVEL_NUMBERS = 4_000_000
 _FEWEST_LEVELS = 8
 # The calls for each estimate, unless max_calls is given. Where the target is out of their reach, a quarter is spent.
 _MAX_CALLS = 500_000
-_MORE_POINTS = 'Raise samples or max_calls, or use method "auto".'
+_MORE_POINTS = 'Raise `samples` or `max_calls`, or use `method "auto"`.'
 
 
 class Subset(Sampler):
@@ -72,7 +73,7 @@ class Subset(Sampler):
             try:
                 estimates.append(self.estimate(Surface(model.limited(share), event), rng))
             except OutOfCalls:
-                warning = "The calls ran out before the last level. Raise max_calls."
+                warning = Notice(Code.OUT_OF_CALLS, "The calls ran out before the last level.", MORE_CALLS)
                 estimates.append(precision.unanswered(event, warning))
         return Findings(estimates, "Went down through levels of g with Markov chains.")
 
@@ -96,10 +97,10 @@ class Subset(Sampler):
             now = pooled(runs, size)
             if not now.pf:
                 upper = float(precision.binomial_interval(0, size)[1])
-                advice = (
-                    'The levels stopped short, so failure may be impossible. Use method "auto", which searches wider.'
+                remedy = (
+                    'The levels stopped short, so failure may be impossible. Use `method "auto"`, which searches wider.'
                 )
-                return precision.nothing_failed(surface.event, upper, advice)
+                return precision.nothing_failed(surface.event, upper, remedy)
             history.append((model.calls, now.pf, *map(float, precision.log_interval(*now))))
             spent = model.calls - start
             needed = spent * (now.cov / self.required_cov) ** 2
@@ -121,7 +122,6 @@ class Subset(Sampler):
         undefined = sum(run.pf * np.mean(run.g == -np.inf) for run in runs if run.pf) / len(runs)
         estimate = precision.with_error_warnings(estimate, self.required_cov, float(undefined), _MORE_POINTS)
         if estimate.status == OK and found.effective < precision.FEWEST_FAILURES:
-            return precision.with_warning(
-                estimate, f"The failed points stem from few chains. {_MORE_POINTS}", IMPRECISE
-            )
+            warning = Notice(Code.LARGE_ERROR, "The failed points stem from few chains.", _MORE_POINTS)
+            return precision.with_warning(estimate, warning, IMPRECISE)
         return estimate

@@ -29,6 +29,7 @@ from relcore.methods.base import Findings, Sampler
 from relcore.methods.results import IMPRECISE, OK, Estimate, History, Points
 from relcore.methods.sampling.densities import sobol
 from relcore.model.dependence import Joint
+from relcore.notices import USE_AUTO, Code, Notice
 
 
 def box_of(joint: Joint, reach: float) -> tuple[Array, Array]:
@@ -118,17 +119,17 @@ def from_box(event: Event, points: Points, snapshot: Snapshot, target_cov: float
     }
     if weights[points.failed].sum() < 1e-250:
         upper = min(outside + float(precision.binomial_interval(0, effective)[1]), 1.0)
-        advice = 'Raise reach, or use method "auto".'
-        estimate = precision.nothing_failed(event, upper, advice, details=details, _points=points)
+        remedy = 'Raise `reach`, or use `method "auto"`.'
+        estimate = precision.nothing_failed(event, upper, remedy, details=details, _points=points)
     else:
         details["most_probable_point"] = snapshot.by_variable(points.x[np.where(points.failed, weights, -1).argmax()])
         estimate = _estimate(event, points, details, target_cov)
     if snapshot.dimension > DEPTH:
-        warning = (
+        cause = (
             f"Weighted simulation is out of its depth with {snapshot.dimension} variables: the {points.count:,} points "
-            f'are worth about {effective:,.0f}. Use method "auto".'
+            f"are worth about {effective:,.0f}."
         )
-        estimate = precision.incomplete(estimate, warning)
+        estimate = precision.incomplete(estimate, Notice(Code.LARGE_ERROR, cause, USE_AUTO))
         estimate = dataclasses.replace(estimate, warnings=estimate.warnings[::-1])  # the cause first
     if effective < precision.FEWEST_FAILURES:  # the error estimate means nothing here, so claim nothing
         estimate = dataclasses.replace(estimate, interval=(0.0, 1.0), cov=max(estimate.cov or 0, 1.0))
@@ -153,12 +154,12 @@ def _estimate(event: Event, points: Points, details: dict[str, Any], target_cov:
         details=details,
         _points=points,
     )
-    advice = 'Raise samples, or use method "auto".'
+    remedy = 'Raise `samples`, or use `method "auto"`.'
     undefined = float(weights[points.margin == -np.inf].sum())
-    estimate = precision.with_error_warnings(estimate, target_cov, undefined, advice)
+    estimate = precision.with_error_warnings(estimate, target_cov, undefined, remedy)
     if estimate.status == OK and details["effective_failures"] < precision.FEWEST_FAILURES:
-        estimate = precision.with_warning(estimate, f"A few heavy points carry the estimate. {advice}", IMPRECISE)
+        estimate = precision.with_heavy_points(estimate, remedy)
     if outside > _NOTABLE * estimate.pf:
-        warning = f"A probability of {probability(outside)} lies outside the box, and may all be failure. Raise reach."
-        estimate = precision.with_warning(estimate, warning, IMPRECISE)
+        cause = f"A probability of {probability(outside)} lies outside the box, and may all be failure."
+        estimate = precision.with_warning(estimate, Notice(Code.MISSED_REGION, cause, "Raise `reach`."), IMPRECISE)
     return estimate

@@ -17,6 +17,7 @@ from relcore.errors import ProblemError, at, require
 from relcore.formula import variable_of
 from relcore.model.dependent import Dependent
 from relcore.model.laws import Law, NormalLaw, Predictive
+from relcore.notices import Code, Notice
 
 Pairs = Mapping[tuple[str, str], float]
 
@@ -144,7 +145,7 @@ class Factor:
     matrix: Array
     offset: Array
     pseudo_inverse: Array | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
     @property
     def singular(self) -> bool:
@@ -189,7 +190,7 @@ def _factorised(
 ) -> Factor:
     """The last of `names` have normals whose values are `known`."""
     pearson, normal = _matrices(names, pairs, fields)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     lower = _cholesky(normal)
     if lower is None:
         normal, warnings = _made_valid(names, pearson, normal)
@@ -235,7 +236,7 @@ def _cholesky(matrix: Array, least: float = _NOTHING) -> Array | None:
     return lower if np.diag(lower).min() ** 2 > least else None
 
 
-def _made_valid(names: tuple[str, ...], pearson: Array, normal: Array) -> tuple[Array, tuple[str, ...]]:
+def _made_valid(names: tuple[str, ...], pearson: Array, normal: Array) -> tuple[Array, tuple[Notice, ...]]:
     """The matrix without its negative eigenvalues, if they come from rounding or from the step to the normals."""
     identity = np.eye(len(names))
     if _cholesky(normal + _NOTHING * len(names) * identity, 0) is not None:
@@ -258,8 +259,6 @@ def _made_valid(names: tuple[str, ...], pearson: Array, normal: Array) -> tuple[
             f"correlation of {involved}: these values cannot all hold at once (their matrix is not positive "
             "definite). Move them towards 0."
         )
-    warning = (
-        f"With these distributions, the correlations of {involved} can be met only to within {change:.1g}. "
-        "Move them towards 0 if that matters."
-    )
+    cause = f"With these distributions, the correlations of {involved} can be met only to within {change:.1g}."
+    warning = Notice(Code.SUSPECT_INPUT, cause, "Move them towards 0 if that matters.")
     return valid, (warning,) if change > _NOTICED else ()

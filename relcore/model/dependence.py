@@ -12,10 +12,13 @@ from scipy import special
 
 from relcore.arrays import FARTHEST, Array, fill_normal
 from relcore.errors import ProblemError, require
+from relcore.formula import variable_of
 from relcore.model.correlation import Correlation, Pairs, factor_of
 from relcore.model.dependent import Dependent, Laws
 from relcore.model.laws import Fixed, Law, NormalLaw
 from relcore.model.laws.tails import u_of_log_tails
+from relcore.notices import USE_AUTO, Code, Notice
+from relcore.phrases import advised
 
 _STEP = 1e-5  # in u, for the slope of the map to x
 _UNDEFINED = 1e-9  # a parameter that leaves its range less often than this is not worth a warning
@@ -61,11 +64,14 @@ class Joint:
         return bool(self.discrete)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Notice, ...]:
         out_of_range = [
-            f"A parameter of {self.names[rows.start].partition('[')[0]} is out of its range with a probability of "
-            f"about {law.undefined_share:.1g}, and such points count as failures. Give {', '.join(law.parents[:5])} "
-            "bounds (lower, upper), or a family that stays in range."
+            Notice(
+                Code.SUSPECT_INPUT,
+                f"A parameter of {variable_of(self.names[rows.start])} is out of its range with a probability of "
+                f"about {law.undefined_share:.1g}, and such points count as failures.",
+                f"Give {', '.join(law.parents[:5])} bounds (lower, upper), or a family that stays in range.",
+            )
             for law, rows in self._runs
             if isinstance(law, Dependent) and law.undefined_share > _UNDEFINED
         ]
@@ -74,21 +80,21 @@ class Joint:
     def require_smooth(self, method: str) -> None:
         """Refuse for a method that follows the slope of g in u."""
         if self.discrete:
-            raise ProblemError(
-                f"{method} needs continuous variables, and {self.names[self.discrete[0]]} has a mass at single values. "
-                'Use method "auto" or "mc".'
+            cause = (
+                f"{method} needs continuous variables, and {self.names[self.discrete[0]]} has a mass at single values."
             )
+            raise ProblemError(advised(cause, 'Use `method "auto"` or `"mc"`.'))
 
     def require_density(self, method: str) -> None:
         """Refuse for a method that works in x, with each variable's own range and density."""
         self.require_smooth(method)
-        advice = 'Use method "auto".'
         require(
-            not self.singular, f"{method} needs a joint density, and fully correlated variables have none. {advice}"
+            not self.singular, f"{method} needs a joint density, and fully correlated variables have none.", USE_AUTO
         )
         if self.dependent:
             name = self.names[self.dependent[0]]
-            raise ProblemError(f"{method} needs each variable's own range, and {name}'s depends on others. {advice}")
+            cause = f"{method} needs each variable's own range, and {name}'s depends on others."
+            raise ProblemError(advised(cause, USE_AUTO))
 
     @cached_property
     def means(self) -> Array:

@@ -23,6 +23,8 @@ from relcore.model.limit_state import LimitState, check_limit_state_name, writte
 from relcore.model.named import NamedTable, built, check_label, converted, table_field
 from relcore.model.observation import Observation
 from relcore.model.situations import CalibrationPlan
+from relcore.notices import Notice
+from relcore.phrases import Words, in_python, worded
 from relcore.results.base import Plottable, problem_files
 from relcore.solvers.python_model import PythonModel
 
@@ -185,7 +187,7 @@ class Problem(Plottable, Targeted):
         return {event.name: event.target_beta for event in events_of(self.limit_states, self.system, self.target_beta)}
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Notice, ...]:
         """About input that is valid but probably not what was meant. Results repeat them."""
         return self._snapshot().warnings
 
@@ -252,15 +254,15 @@ class Problem(Plottable, Targeted):
             notes.append(f"Design: {self.design}")
         if plan := self.calibration:
             notes.append(f"Calibration: {', '.join(plan.factors)} over {counted(len(plan.situations), 'situation')}")
-        return notes + [f"Warning: {warning}" for warning in self.warnings]
+        return notes + ["Warning: " + warning for warning in self.warnings]
 
     def __str__(self) -> str:
         tables = [text_table(*table) for table in self._tables()]
         return printable("\n\n".join(filter(None, [self.title, self.description, *tables, "\n".join(self._notes())])))
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self, words: Words = in_python) -> str:
         tables = "".join(html_table(*table) for table in self._tables())
-        notes = "".join(f'<p style="margin:4px 0">{html.escape(note)}</p>' for note in self._notes())
+        notes = "".join(f'<p style="margin:4px 0">{html.escape(worded(note, words))}</p>' for note in self._notes())
         title = html.escape(self.title or "Problem")
         return f"<div><b>{title}</b><p>{html.escape(self.description)}</p>{tables}{notes}</div>"
 

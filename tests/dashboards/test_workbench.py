@@ -12,7 +12,6 @@ import dashboards
 import relcore as rc
 from dashboards import Workbench
 from dashboards.cli import main
-from dashboards.state.wording import in_page_words
 from dashboards.views import TABS
 from tests.support import resistance_and_load, standard
 
@@ -306,9 +305,6 @@ def test_every_option_that_a_warning_can_name_has_a_control():
     widget(bench, "Method").value = "ce"
     widget(bench, "Most levels").value = "1"
     assert "Use method “Automatic”" in words(bench) and bench.result["g"].status != "ok"
-    assert in_page_words('Use method "ce", or pass simulate=True.') == (
-        "Use method “Cross-entropy”, or tick “Check by simulation”."
-    )
 
 
 @pytest.mark.parametrize("view", PLOT_VIEWS)

@@ -15,6 +15,7 @@ from relcore.files.tables.numbers import counts_up, is_date, is_meant_as_number
 from relcore.files.tables.record import IGNORE, Choices, Log, index_of
 from relcore.files.tables.sheets import SAMPLED, Cell, Sheet, is_missing, text_of
 from relcore.files.tables.summaries import may_be_measurement
+from relcore.phrases import Phrase, Term, advised
 
 VALUES = "values"
 LABEL = "label"
@@ -90,9 +91,9 @@ def _leave_out(table: Table, log: Log, *, is_rival: bool) -> None:
     if name == log.sheet:
         log.skip([*table.titles, *table.rows], "outside the table")
         if is_rival:
-            log.warnings.append(f"the numbers from {table.rows[0].place} on are another table, which was not read.")
+            log.warn(f"the numbers from {table.rows[0].place} on are another table, which was not read.")
     elif is_rival:
-        log.warnings.append(f"the sheet {name!r} has numbers too. To read it, pass sheet={name!r}.")
+        log.warn(f"the sheet {name!r} has numbers too.", f"To read it, `pass sheet={name!r}`.")
     else:
         log.notes.append(f"The sheet {name!r} was not read.")
 
@@ -123,17 +124,17 @@ def chosen_columns(table: Table, choices: Choices, log: Log) -> list[int]:
         role = VALUES if index in chosen else given.get(index, LABEL if is_label else IGNORE)
         log.list_column(table.names, table.rows, index, role)
         if role == IGNORE and counts[index] and not choices.column and not given and index not in numeric:
-            log.warnings.append(f"the column {table.names[index]!r} has some numbers, and was left out.")
+            log.warn(f"the column {table.names[index]!r} has some numbers, and was left out.")
     if not chosen:
         if len(candidates) == 1 and _is_tally(table, candidates[0], columns):
-            raise ProblemError(
-                f"{table.names[candidates[0]]!r} could hold measurements, or say how often each value was seen. "
-                f"List each value as often as it was seen, or pass column={table.names[candidates[0]]!r}."
-            )
+            name = table.names[candidates[0]]
+            cause = f"{name!r} could hold measurements, or say how often each value was seen."
+            raise ProblemError(advised(cause, f"List each value as often as it was seen, or `pass column={name!r}`."))
         raise _which_column(table, sorted(candidates + unread) if candidates else [], labels)
-    log.warnings += _neighbours(table, chosen, {index: columns[index] for index in columns if index not in given})
+    for doubt in _neighbours(table, chosen, {index: columns[index] for index in columns if index not in given}):
+        log.warn(doubt)
     if list(columns) == chosen[:1] and heading_of(table.names[chosen[0]]).is_label:
-        log.warnings.append(f"the only column, {table.names[chosen[0]]!r}, may number the rows and measure nothing.")
+        log.warn(f"the only column, {table.names[chosen[0]]!r}, may number the rows and measure nothing.")
     return sorted(set(chosen))
 
 
@@ -165,7 +166,8 @@ def _neighbours(table: Table, chosen: list[int], columns: dict[int, list[Cell]])
         if index - 1 in chosen and _is_tally(table, index, columns):
             yield f"each row was read once. If {name!r} says how often it was seen, list each value that often."
         elif any(name == f"{table.names[other]} (column {index + 1})" for other in chosen):
-            yield f'the column {name!r} has the same heading, and was left out. To pool them, pass column="{ALL}".'
+            cause = f"the column {name!r} has the same heading, and was left out."
+            yield advised(cause, f'To pool them, `pass column="{ALL}"`.')
         elif not columns[index] and index < chosen[0] and not (heading.is_label or heading.role == "description"):
             yield f"the column {name!r} is empty, and {table.names[chosen[0]]!r} was read. Check that this is meant."
 
@@ -188,14 +190,12 @@ def _is_label(table: Table, index: int, cells: list[Cell], numeric: list[int]) -
 def _which_column(table: Table, candidates: list[int], labels: list[int]) -> ProblemError:
     names = ", ".join(table.names[index] for index in candidates or labels)[:300]
     if candidates:
-        return ProblemError(
-            f"there are several columns of numbers: name one of {names}. "
-            f'If they are all one sample, pass column="{ALL}".'
-        )
+        cause = Phrase("there are several columns of numbers: ", Term("option", "columns", "name one of"), f" {names}.")
+        return ProblemError(advised(cause, f'If they are all one sample, `pass column="{ALL}"`.'))
     if labels:
-        return ProblemError(
-            f"the only numbers are in {names}, which seems to number the rows. "
-            f"If these are the measurements, pass column={table.names[labels[0]]!r}. "
+        remedy = (
+            f"If these are the measurements, `pass column={table.names[labels[0]]!r}`. "
             "If the others are formulas, open the workbook in a spreadsheet program and save it again."
         )
+        return ProblemError(advised(f"the only numbers are in {names}, which seems to number the rows.", remedy))
     return ProblemError(f"no column of numbers was found among {', '.join(table.names)[:300]}.")

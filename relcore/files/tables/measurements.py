@@ -19,6 +19,7 @@ from relcore.files.tables.record import Choices, Log
 from relcore.files.tables.sheets import SAMPLED, Sheet, is_missing, text_of
 from relcore.files.tables.summaries import Entry
 from relcore.files.tables.text import SPACE
+from relcore.phrases import Phrase, advised
 
 _MULTIPLIERS = {"k", "K", "M", "G", "bn", "thousand", "million", "billion"}  # they follow a number, but are no unit
 _INLINE_SUMMARY = re.compile(r"([^\d:=]{1,40}?)\s*[:= ]\s*[-+−]?\d.*")  # as in "Mean: 30.98"
@@ -93,7 +94,7 @@ def _measurements(table: Table, index: int, numbers: Numbers, choices: Choices, 
     ]
     if marked:
         places = ", ".join(marked[:_LISTED])
-        log.warnings.append(f"values with a footnote mark or a remark against them were read like the rest: {places}.")
+        log.warn(f"values with a footnote mark or a remark against them were read like the rest: {places}.")
     return entries
 
 
@@ -113,8 +114,9 @@ def _check_faults(table: Table, entries: list[Entry]) -> None:
     for entry in entries:
         row = entry.row
         if entry.fault:
-            advice = f" Correct it, or pass skip=[{row.line}]." if entry.fault.endswith(("a number.", "which.")) else ""
-            raise ProblemError(f"{row.place}: {entry.fault}{advice}")
+            has_advice = isinstance(entry.fault, Phrase)
+            remedy = "" if has_advice else f"Correct it, or `pass skip=[{row.line}]`."
+            raise ProblemError(advised(f"{row.place}: " + entry.fault, remedy))
         if width and len(row.cells) > width and is_bare_number(row.cells[-1]):
             raise ProblemError(
                 f"{row.place}: it has more cells than the header. Put quotes round a number with a comma or a space."

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from relcore.errors import ProblemError, quote, require
 from relcore.files.tables import units
 from relcore.files.tables.sheets import Cell, Percentage, Unsaved
+from relcore.phrases import advised
 
 YEARS = range(1800, 2200)
 _SIMPLE = re.compile(r"-?[0-9]{1,20}(?:[.,][0-9]{1,20})?")  # nearly every cell is one, so it is tried first
@@ -160,10 +161,9 @@ class Numbers:
         is_plain = "," not in digits and (self.point_is_usual or "." not in digits)
         decimal = self.decimal or _decimal_shown(match) or ("." if is_plain else None)
         if not decimal:
-            raise ProblemError(
-                f"{quote(cell)} could have a decimal mark or a thousands mark: it is {digits.replace(',', '.')} or "
-                f'{re.sub("[.,]", "", digits)}. Pass decimal="." or decimal=",".'
-            )
+            readings = f"{digits.replace(',', '.')} or {re.sub('[.,]', '', digits)}"
+            cause = f"{quote(cell)} could have a decimal mark or a thousands mark: it is {readings}."
+            raise ProblemError(advised(cause, '`Pass decimal="."` or `decimal=","`.'))
         group = "," if decimal == "." else "."
         whole, _, fraction = digits.partition(decimal)
         if (group in whole and not _GROUPED[group].fullmatch(whole)) or fraction.strip("0123456789"):

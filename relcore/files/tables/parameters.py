@@ -13,6 +13,7 @@ from relcore.files.tables.headings import Heading
 from relcore.files.tables.numbers import Amount, Numbers, is_number, rounded
 from relcore.files.tables.sheets import Cell
 from relcore.model.distributions import Constant, Distribution, Lognormal, as_distribution
+from relcore.phrases import advised
 
 # The roles that are in the variable's own unit, the one that sets the unit first.
 IN_UNITS = (
@@ -138,7 +139,7 @@ class Parameters:
 
     def _ask(self, role: str, first: str, second: str, doubt: str) -> ProblemError:
         heading = self._headings[role].text
-        return ProblemError(f"{doubt} Pass roles={{{heading!r}: {first!r}}} or roles={{{heading!r}: {second!r}}}.")
+        return ProblemError(advised(doubt, f"`Pass roles={ {heading: first} }` or `roles={ {heading: second} }`."))
 
     def _settle_open_roles(self, fields: dict[str, float], kind: type[Distribution]) -> None:
         if "scatter" in fields:
@@ -188,10 +189,9 @@ class Parameters:
         nominal = fields["characteristic"]
         if "mean" not in fields:
             if not fields.keys() & {"bias", "fractile"}:
-                raise ProblemError(
-                    f"{nominal:g} could be the mean, or a value that needs a bias or a fractile beside it. "
-                    f"Add one of those, or pass roles={{{self._headings['characteristic'].text!r}: 'mean'}}."
-                )
+                cause = f"{nominal:g} could be the mean, or a value that needs a bias or a fractile beside it."
+                roles = {self._headings["characteristic"].text: "mean"}
+                raise ProblemError(advised(cause, f"Add one of those, or `pass roles={roles}`."))
             if "bias" in fields and 0 < fields.get("std", 0) < min(1, _USUAL_COVS[0] * abs(nominal)):
                 self.warnings.append(f"its std of {fields['std']:g} is so small that it may be that of the bias.")
             self._leave_out(fields, ["fractile"] if "bias" in fields else [], "the bias gives the mean")

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from relcore import limits
 from relcore.arrays import Array
-from relcore.errors import ProblemError, quote, require, text, unknown, whole
+from relcore.errors import ProblemError, checking_keywords, quote, require, text, unknown, whole
 from relcore.files import storage
 from relcore.files.tables import choosing, measurements, variables, workbooks
 from relcore.files.tables.layout import Table
@@ -21,11 +21,13 @@ from relcore.files.tables.separators import split_measurements
 from relcore.files.tables.sheets import SAMPLED, Sheet
 from relcore.files.tables.text import MARKS, NONE, SPACE, split
 from relcore.model.distributions import Distribution
+from relcore.phrases import advised
 
 Source = storage.FilePath | bytes
 _SEPARATORS = {"tab": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}
 
 
+@checking_keywords
 def read_table(
     source: Source,
     kind: Literal["variables", "measurements"] | None = None,
@@ -106,7 +108,7 @@ def read_table(
             sheets = [split_measurements(opened, choices.separator, decimal)] if isinstance(opened, str) else opened
             content = measurements.read(sheets, choices, log)
     except ProblemError as error:
-        question = f"{source!s}: {error}" if is_path else str(error)
+        question = f"{source!s}: " + str(error) if is_path else str(error)
     return TableRecord(
         kind=kind or "measurements",
         sheet=log.sheet,
@@ -121,6 +123,7 @@ def read_table(
     )
 
 
+@checking_keywords
 def read_variables(
     source: Source,
     *,
@@ -164,6 +167,7 @@ def read_variables(
     return _announced(record).variables
 
 
+@checking_keywords
 def read_measurements(
     source: Source,
     column: str | None = None,
@@ -213,7 +217,7 @@ def read_measurements(
 
 def _announced(record: TableRecord) -> TableRecord:
     for warning in () if record.question else record.warnings:
-        warnings.warn(warning, stacklevel=3)
+        warnings.warn(str(warning), stacklevel=4)
     return record
 
 
@@ -318,7 +322,6 @@ def _check_alphabet(names: Collection[str], data: str | bytes, encoding: str | N
         stem = name.partition("_")[0]
         greek = name.encode(guess, errors="replace").decode("cp1253", errors="replace")
         if len(stem) <= 3 and re.search("[Α-ω]", greek):
-            raise ProblemError(
-                f"the name {name} could be the Greek {greek}, since the file does not say how it is encoded. "
-                f'Pass encoding="cp1253" for {greek} or encoding="{guess}" for {name}, or save it as UTF-8.'
-            )
+            cause = f"the name {name} could be the Greek {greek}, since the file does not say how it is encoded."
+            remedy = f'`Pass encoding="cp1253"` for {greek} or `encoding="{guess}"` for {name}, or save it as UTF-8.'
+            raise ProblemError(advised(cause, remedy))

@@ -12,7 +12,8 @@ from relcore.files.tables.headings import heading_of, key_of
 from relcore.files.tables.sheets import Row, is_missing
 from relcore.formatting import counted, short
 from relcore.model.distributions import Distribution
-from relcore.results.base import Tabular
+from relcore.notices import Code, Notice
+from relcore.results.base import Column, Tabular
 
 IGNORE = "ignore"
 _LISTED = 12  # skipped rows that are printed
@@ -68,7 +69,7 @@ class TableRecord(Tabular):
     roles: tuple[str, ...]
     skipped: tuple[Skipped, ...]
     notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     question: str
     _content: Any = None
 
@@ -90,24 +91,27 @@ class TableRecord(Tabular):
     def _heading(self) -> str:
         sheet = f" from the sheet {self.sheet!r}" if self.sheet else ""
         if self.question:
-            return f"Nothing was read{sheet}: {self.question}"
+            return f"Nothing was read{sheet}: " + self.question
         return f"Read {counted(len(self._content), self.kind.removesuffix('s'))}{sheet}"
 
-    def _table(self) -> tuple[list[str], list[list[str]]]:
+    def _columns(self) -> list[Column]:
         def range_of(column: TableColumn) -> str:
             if column.least is None:
                 return ""
             ends = dict.fromkeys([short(column.least, 6), short(column.greatest, 6)])
             return f"{' to '.join(ends)} {column.unit}".strip()
 
-        rows = [[column.name, column.role, f"{column.count:,}", range_of(column)] for column in self.columns]
-        return (["Column", "Role", "Count", "Range"] if rows else []), rows
+        named = [Column("name", "Column"), Column("role", "Role"), Column("count", "Count", "{:,}".format)]
+        return [*named, Column("", "Range", of=range_of)] if self.columns else []
+
+    def _rows(self) -> tuple[TableColumn, ...]:
+        return self.columns
 
     def _notes(self) -> list[str]:
         lines = [f"Skipped line {row.line} ({row.reason}): {row.text}" for row in self.skipped[:_LISTED]]
         if len(self.skipped) > _LISTED:
             lines.append(f"Skipped {counted(len(self.skipped) - _LISTED, 'more row')}.")
-        return [*lines, *self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
+        return [*lines, *self.notes, *("Warning: " + warning for warning in self.warnings)]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -136,7 +140,10 @@ class Log:
     columns: dict[int, TableColumn] = dataclasses.field(default_factory=dict)
     skipped: list[Skipped] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
-    warnings: list[str] = dataclasses.field(default_factory=list)
+    warnings: list[Notice] = dataclasses.field(default_factory=list)
+
+    def warn(self, cause: str, remedy: str = "") -> None:
+        self.warnings.append(Notice(Code.TABLE, cause, remedy))
 
     def skip(self, rows: Iterable[Row], reason: str) -> None:
         for row in rows:

@@ -13,6 +13,7 @@ from relcore.files.tables.numbers import is_meant_as_number
 from relcore.files.tables.record import IGNORE, Choices, Log
 from relcore.files.tables.sheets import is_missing, text_of
 from relcore.formula import NAME
+from relcore.phrases import advised
 
 TEXT_ROLES = ("name", "distribution", "unit", "description")
 NUMBER_ROLES = (
@@ -100,27 +101,23 @@ def columns_of(table: Table, roles: dict[int, str], choices: Choices, log: Log) 
     for index, role in roles.items():
         if role not in (IGNORE, UNKNOWN) and columns.setdefault(role, index) != index:
             first = table.names[columns[role]]
-            raise ProblemError(
-                f"two columns both mean {role}: {first!r} and {table.names[index]!r}. "
-                f"Remove one, or pass roles={{{first!r}: {role!r}}} for the one to use."
-            )
+            cause = f"two columns both mean {role}: {first!r} and {table.names[index]!r}."
+            raise ProblemError(advised(cause, f"Remove one, or `pass roles={ {first: role} }` for the one to use."))
     strange = [table.names[index] for index, role in roles.items() if role == UNKNOWN]
     lacking = [role for role in ("name", "distribution") if role not in columns]
     lacking += [] if columns.keys() & {*NUMBER_ROLES, *OPEN_ROLES} else ["mean"]
     if lacking:
         example = f"roles={{{strange[0]!r}: 'mean'}}" if strange else "roles"
-        raise ProblemError(
-            f"no column gives the {' or the '.join(lacking)}. {NEEDED} Rename the columns, or pass {example}."
-        )
+        cause = f"no column gives the {' or the '.join(lacking)}. {NEEDED}"
+        raise ProblemError(advised(cause, f"Rename the columns, or `pass {example}`."))
     settled = choices.roles_by_index(table.names, (*ROLES, *OPEN_ROLES))
     for index, role in roles.items():
         if index not in settled and table.is_headed(index):
             _check_column(table, index, role, columns)
     if "mean" in columns and "std" in columns and columns["std"] not in settled:
         _check_same_unit(heading_of(table.names[columns["mean"]]), heading_of(table.names[columns["std"]]))
-    log.warnings += [
-        f"the column {name!r} was not understood, and was left out. Give it a role, or 'ignore'." for name in strange
-    ]
+    for name in strange:
+        log.warn(f"the column {name!r} was not understood, and was left out.", "Give it a role, or 'ignore'.")
     return columns
 
 
@@ -132,28 +129,26 @@ def _check_column(table: Table, index: int, role: str, columns: dict[str, int]) 
     if role in ("mean", "std", "cov", "value", "characteristic"):
         for remark in filter(_UNCLEAR.search, heading.remarks):
             is_logarithm = re.search("log|lg|ln", remark.lower())
-            raise ProblemError(
-                f"the column {name!r} could be the plain {role}, or "
-                f"{'that of its logarithm' if is_logarithm else f'changed by its {remark!r}'}. "
-                f"Write the heading as in Mean (ln X), Mean (×10^3) or Variance, or pass roles={{{name!r}: {role!r}}}."
-            )
+            other = "that of its logarithm" if is_logarithm else f"changed by its {remark!r}"
+            remedy = f"Write the heading as in Mean (ln X), Mean (×10^3) or Variance, or `pass roles={ {name: role} }`."
+            raise ProblemError(advised(f"the column {name!r} could be the plain {role}, or {other}.", remedy))
     if role in (UNKNOWN, "scale") and "mean" in columns and texts and all(map(_is_power_of_ten, texts)):
         require(
             set(texts) == {"1"},
-            f"the column {name!r} could multiply the numbers, or have no bearing on them. "
-            f"Write a scale in the unit, as in 10^3 kN, or pass {ignoring}.",
+            f"the column {name!r} could multiply the numbers, or have no bearing on them.",
+            f"Write a scale in the unit, as in 10^3 kN, or `pass {ignoring}`.",
         )
     if role == UNKNOWN and "value" in columns:
         require(
             not all(re.fullmatch(r"[01]([.,]\d+)?", text) for text in texts),
-            f"the column {name!r} could be a bias that multiplies the value, or have no bearing on it. "
-            f"Pass roles={{{name!r}: 'bias'}} or {ignoring}.",
+            f"the column {name!r} could be a bias that multiplies the value, or have no bearing on it.",
+            f"`Pass roles={{{name!r}: 'bias'}}` or `{ignoring}`.",
         )
     if role == IGNORE and heading.role == "unit" and "unit" in columns:
         require(
             all(is_missing(row[index]) or row[index] == row[columns["unit"]] for row in table.rows),
-            "there are two columns of units, and they differ. "
-            f"Write the unit in its cell, as in 10 mm, or pass {ignoring}.",
+            "there are two columns of units, and they differ.",
+            f"Write the unit in its cell, as in 10 mm, or `pass {ignoring}`.",
         )
 
 
@@ -172,6 +167,6 @@ def _check_same_unit(mean: Heading, std: Heading) -> None:
     ]
     require(
         not (unknown[0] or mean.unit) or not unknown[1] or unknown[0] == unknown[1],
-        f"{mean.text!r} and {std.text!r} could be in two units, or in one. "
-        f"Write both in one unit, or pass roles={{{std.text!r}: 'std'}} if they are.",
+        f"{mean.text!r} and {std.text!r} could be in two units, or in one.",
+        f"Write both in one unit, or `pass roles={{{std.text!r}: 'std'}}` if they are.",
     )

@@ -9,6 +9,7 @@ from relcore.files.tables import text as texts
 from relcore.files.tables.headings import heading_of, is_annotation
 from relcore.files.tables.numbers import counts_up, is_bare_number, is_meant_as_number, is_number
 from relcore.files.tables.sheets import Row, Sheet
+from relcore.phrases import advised
 
 _FEWEST_LISTED = 3
 _SPACED = r"[0-9]{1,2} [0-9]{3}(?:[.,][0-9]+)?"  # may be one number with a space for its thousands
@@ -137,7 +138,5 @@ def _has_two_numbers(line: str) -> bool:
 
 def _doubt(line: str, mark: str) -> ProblemError:
     parts = " and ".join(line.split(mark))
-    return ProblemError(
-        f"{quote(line)} could be one number, or the cells {parts[:60]}. "
-        f'Add a header, or pass separator="none" for one number or separator="{mark}" for cells.'
-    )
+    remedy = f'Add a header, or `pass separator="none"` for one number or `separator="{mark}"` for cells.'
+    return ProblemError(advised(f"{quote(line)} could be one number, or the cells {parts[:60]}.", remedy))

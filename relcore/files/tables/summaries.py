@@ -15,6 +15,7 @@ from relcore.files.tables.layout import LETTER, WORD, label_shape
 from relcore.files.tables.numbers import YEARS, Amount, is_meant_as_number
 from relcore.files.tables.record import Log
 from relcore.files.tables.sheets import SAMPLED, Cell, Row, text_of
+from relcore.phrases import advised
 
 # Labels that mean a summary wherever they stand.
 _SURE = re.compile(
@@ -201,7 +202,5 @@ def check_strangers(entries: list[Entry], keep: Collection[int]) -> None:
 def _doubt(entries: list[Entry], other_reading: str) -> ProblemError:
     rows = sorted((entry.row for entry in entries[:SAMPLED]), key=lambda row: row.line)
     lines = [row.line for row in rows]
-    return ProblemError(
-        f"{rows[0].place}: {quote(rows[0].text)} could be a measurement, or {other_reading}. "
-        f"Pass keep={lines} or skip={lines}."
-    )
+    cause = f"{rows[0].place}: {quote(rows[0].text)} could be a measurement, or {other_reading}."
+    return ProblemError(advised(cause, f"`Pass keep={lines}` or `skip={lines}`."))

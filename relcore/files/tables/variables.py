@@ -21,6 +21,7 @@ from relcore.files.tables.sheets import Cell, Row, Sheet, is_missing, text_of
 from relcore.files.tables.text import DITTO, SPACE
 from relcore.formula import check_name
 from relcore.model.distributions import Constant, Distribution, family_of
+from relcore.phrases import advised
 
 _DITTOS = {DITTO, *"\" '' ” “ ″ „ -\"- -//- do. ditto idem same".split(), "as above", "same as above"}
 _SHIFTED = re.compile(r"shifted|(?:3|three)\W*p", re.IGNORECASE)
@@ -42,7 +43,7 @@ def read(tables: Sequence[Table], choices: Choices, log: Log) -> dict[str, Distr
     log.sheet = table.sheet.name
     for other in dict.fromkeys(other.sheet.name for other in tables if is_sure(other)):
         if other != log.sheet:
-            log.warnings.append(f"the sheet {other!r} has variables too. To read it, pass sheet={other!r}.")
+            log.warn(f"the sheet {other!r} has variables too.", f"To read it, `pass sheet={other!r}`.")
     if table.rows and table.rows[0].turned:
         log.notes.append("The table runs across the page, so each of its columns was read as a row.")
     log.skip(table.sheet.comments, "a comment")
@@ -60,7 +61,8 @@ def read(tables: Sequence[Table], choices: Choices, log: Log) -> dict[str, Distr
         strange = [repr(table.names[index]) for index, role in roles.items() if role == UNKNOWN]
         if not strange:
             raise
-        raise ProblemError(f"{error} No role was found for {', '.join(strange)}: rename it, or pass roles.") from None
+        cause = str(error) + f" No role was found for {', '.join(strange)}:"
+        raise ProblemError(advised(cause, "rename it, or `pass roles`.")) from None
 
 
 def _skip_notes(rows: list[Row], reason: str, choices: Choices, log: Log) -> None:
@@ -69,8 +71,8 @@ def _skip_notes(rows: list[Row], reason: str, choices: Choices, log: Log) -> Non
         if row.line not in choices.skip and re.search(r"\b(all|values?|means?)\b", row.text, re.IGNORECASE):
             require(
                 scale_in(row.text)[0] == 1,
-                f"{row.place}: {quote(row.text)} could be a remark, or a scale for the numbers. "
-                f"Put the scale in the headings, as in Mean (×10^3), or pass skip=[{row.line}].",
+                f"{row.place}: {quote(row.text)} could be a remark, or a scale for the numbers.",
+                f"Put the scale in the headings, as in Mean (×10^3), or `pass skip=[{row.line}]`.",
             )
     log.skip(rows, reason)
 
@@ -93,7 +95,7 @@ def _own_rows(table: Table, choices: Choices, log: Log) -> Table:
                 "Give both the same header, or read each by itself.",
             )
             log.skip(rest, "another table")
-            log.warnings.append(f"another table begins at {row.place}, and was not read.")
+            log.warn(f"another table begins at {row.place}, and was not read.")
             break
         elif not has_family and _is_note(row, has_number):
             _skip_notes([row], "a note or a subheading", choices, log)
@@ -149,9 +151,7 @@ def _variables(table: Table, columns: dict[str, int], choices: Choices, log: Log
     for role, values_read in read.items():
         log.read(columns[role], values_read, headings[role].unit if "unit" not in columns and role == "mean" else "")
     if "cov" in headings and headings["cov"].percent and len(read["cov"]) > 1 and 0 < max(read["cov"]) < 0.005:
-        log.warnings.append(
-            f"every {headings['cov'].text!r} is under 0.5%. If they are fractions, remove the % from the heading."
-        )
+        log.warn(f"every {headings['cov'].text!r} is under 0.5%. If they are fractions, remove the % from the heading.")
     return variables
 
 
@@ -234,7 +234,8 @@ def _variable(
         }
         variable = parameters.variable(kind, **{field: text for field, text in texts.items() if text})
     log.notes += [f"{name}: {note}" for note in parameters.notes]
-    log.warnings += [f"{name}: {warning}" for warning in parameters.warnings]
+    for warning in parameters.warnings:
+        log.warn(f"{name}: {warning}")
     return name, variable, parameters.values
 
 

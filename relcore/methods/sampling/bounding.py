@@ -16,6 +16,7 @@ from relcore.evaluation.evaluator import OutOfCalls
 from relcore.methods import precision
 from relcore.methods.results import OK, Estimate
 from relcore.methods.search.surface import Surface
+from relcore.notices import Code, Notice
 
 # With no target to clear, these bound Pf at 7e-4.
 _USUAL_POINTS = 4096
@@ -48,16 +49,16 @@ def bound(
     estimate = precision.from_counts(surface.event, counts, failures, int(np.sum(margin == -np.inf)), target_cov)
     history = dataclasses.replace(estimate.history, calls=counts + spent)
     if estimate.pf:  # in a region so thin that only these points met it
-        few = ('Only a few points failed, and the search found none. Use method "mc".',)
+        few = (Notice(Code.LARGE_ERROR, "Only a few points failed, and the search found none.", 'Use `method "mc"`.'),)
         return dataclasses.replace(
             estimate, history=history, warnings=estimate.warnings if estimate.status == OK else few
         )
     if searched:
-        advice = "A search far into the tails found none either, so failure may be impossible. Check the sign of g."
+        remedy = "A search far into the tails found none either, so failure may be impossible. Check the sign of g."
     else:
-        advice = "There were too few calls to search the tails. Raise max_calls."
+        remedy = "There were too few calls to search the tails. Raise `max_calls`."
     details = {"tails_searched": searched}
-    return precision.nothing_failed(surface.event, float(history.upper[-1]), advice, history=history, details=details)
+    return precision.nothing_failed(surface.event, float(history.upper[-1]), remedy, history=history, details=details)
 
 
 def _affordable(surface: Surface) -> int:

@@ -26,9 +26,10 @@ from scipy import special
 from relcore.arrays import FARTHEST, Array, standard_logpdf
 from relcore.evaluation.evaluator import OutOfCalls
 from relcore.methods import precision
-from relcore.methods.results import IMPRECISE, OK, Estimate, History, Points
+from relcore.methods.results import OK, Estimate, History, Points
 from relcore.methods.sampling.densities import GaussianMixture, Stream
 from relcore.methods.search.surface import Surface
+from relcore.notices import USE_AUTO, Code, Notice
 
 # More would leave each too few points to be even; fewer would make the error estimate itself too rough.
 SCRAMBLES = 16
@@ -36,7 +37,7 @@ SCRAMBLES = 16
 _FIRST_BATCH = 512
 _KEPT_NUMBERS = 2_000_000
 _BLOCK_NUMBERS = 500_000
-_MORE_POINTS = 'Raise samples or max_calls, or check it with method "subset".'
+_MORE_POINTS = 'Raise `samples` or `max_calls`, or check it with `method "subset"`.'
 
 
 class Running(NamedTuple):
@@ -139,10 +140,11 @@ class Sample:
         if self.has_failures(surface):
             return self._from_failures(surface, target_cov, fields)
         if not ordinary:
-            return precision.unanswered(surface.event, 'The sampling missed the failure region. Use method "auto".')
+            warning = Notice(Code.MISSED_REGION, "The sampling missed the failure region.", USE_AUTO)
+            return precision.unanswered(surface.event, warning)
         upper = float(precision.binomial_interval(0, ordinary)[1])
-        advice = 'Failure may be impossible. Use method "auto", which searches wider.'
-        return precision.nothing_failed(surface.event, upper, advice, **fields)
+        remedy = 'Failure may be impossible. Use `method "auto"`, which searches wider.'
+        return precision.nothing_failed(surface.event, upper, remedy, **fields)
 
     def _from_failures(self, surface: Surface, target_cov: float, fields: dict[str, Any]) -> Estimate:
         log_terms = self.log_terms(surface)
@@ -168,7 +170,7 @@ class Sample:
         undefined = float(np.exp(log_terms[surface.margin(self.g) == -np.inf]).sum() / len(self))
         estimate = precision.with_error_warnings(estimate, target_cov, undefined, _MORE_POINTS)
         if estimate.status == OK and effective < precision.FEWEST_FAILURES:
-            return precision.with_warning(estimate, f"A few heavy points carry the estimate. {_MORE_POINTS}", IMPRECISE)
+            return precision.with_heavy_points(estimate, _MORE_POINTS)
         return estimate
 
 

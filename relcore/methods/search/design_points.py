@@ -22,6 +22,7 @@ from relcore.methods.search.local import gradient_at, search, search_jointly
 from relcore.methods.search.planes import Plane, beyond
 from relcore.methods.search.surface import Surface
 from relcore.methods.search.symmetry import folding_at, interchangeable
+from relcore.notices import MORE_CALLS, USE_AUTO, Code, Notice
 
 __all__ = ["Plane", "Search", "find_design_points", "gradient_at", "search", "search_jointly"]
 
@@ -57,16 +58,17 @@ class Search(NamedTuple):
     rough: Sequence[Plane] = ()
 
     @property
-    def warning(self) -> str | None:
+    def warning(self) -> Notice | None:
         """Why a figure built on `planes` alone may be too low; None if nothing says so."""
         if self.ran_out == "calls":
-            return "The calls ran out in the search for design points, so Pf may be higher. Raise max_calls."
+            cause = "The calls ran out in the search for design points, so Pf may be higher."
+            return Notice(Code.OUT_OF_CALLS, cause, MORE_CALLS)
         if self.ran_out == "starts":
-            return 'There are more design points than starts, so Pf may be higher. Use method "auto", or raise starts.'
+            cause = "There are more design points than starts, so Pf may be higher."
+            return Notice(Code.MISSED_REGION, cause, 'Use `method "auto"`, or raise `starts`.')
         if _is_notable(self.rough, self.planes):
-            return (
-                'g also fails at a step or a corner that has no tangent plane, so Pf may be higher. Use method "auto".'
-            )
+            cause = "g also fails at a step or a corner that has no tangent plane, so Pf may be higher."
+            return Notice(Code.MISSED_REGION, cause, USE_AUTO)
         return None
 
 

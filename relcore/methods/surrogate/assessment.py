@@ -27,6 +27,7 @@ from relcore.methods.results import IMPRECISE, OK, Estimate, Points
 from relcore.methods.sampling.learning import learn_density
 from relcore.methods.search.surface import Surface
 from relcore.methods.surrogate.surrogate import BAND, Edge, Surrogate
+from relcore.notices import Code, Notice
 
 # Where the best guess is beyond the first β and the whole band beyond the second, no run is worth making:
 # it would be at absurd inputs, and would spoil the fit where the other limit states need it.
@@ -44,7 +45,7 @@ _FEW_VALUES = 6  # of a constant among the runs: until it has had more, each val
 _RUNS_A_VALUE = 3
 _CANDIDATES = 300
 _KEPT_POINTS = 8192
-_FOR_THE_VALUE = 'No run was spent on it. For its value, analyse this case with method "form".'
+_FOR_THE_VALUE = 'No run was spent on it. For its value, analyse this case with `method "form"`.'
 
 
 @dataclass(frozen=True)
@@ -214,16 +215,17 @@ class Assessment:
         worth = repeats * np.exp(-0.5 * np.minimum(distance[rows].min(axis=1), 6) ** 2)
         return x[most_settling(worth, np.nan_to_num(settles), count)]
 
-    def estimate(self, advice: str) -> Estimate:
-        """The interval is the band's, widened by the sampling error. `advice` is for an estimate that is rough."""
-        estimate = self._of_rare_outcome(advice) if self.found else self._of_none_found()
+    def estimate(self, remedy: str) -> Estimate:
+        """The interval is the band's, widened by the sampling error. `remedy` is for an estimate that is rough."""
+        estimate = self._of_rare_outcome(remedy) if self.found else self._of_none_found()
         if not self.sample.survival:
             return estimate
         if not self.found:
-            estimate = dataclasses.replace(estimate, status=OK, warnings=("Every point failed. Check the sign of g.",))
+            warning = Notice(Code.ALL_FAIL, "Every point failed.", "Check the sign of g.")
+            estimate = dataclasses.replace(estimate, status=OK, warnings=(warning,))
         return precision.complemented(estimate)
 
-    def _of_rare_outcome(self, advice: str) -> Estimate:
+    def _of_rare_outcome(self, remedy: str) -> Estimate:
         event = self.question.event
         sampling = self.sampling_cov
         logs = np.minimum(self.logs + 1.96 * sampling * np.array([-1, 0, 1]), 0)
@@ -242,17 +244,16 @@ class Assessment:
         if self.very_safe and self.extrapolated and not self.sample.survival:
             upper = pf_of(LOOKED_AS_FAR)
             estimate = dataclasses.replace(estimate, interval=(0.0, upper), _beta_interval=(LOOKED_AS_FAR, math.inf))
-            warning = f"β is above {LOOKED_AS_FAR:g}, and its value is a guess from runs far away. {_FOR_THE_VALUE}"
-            return precision.with_warning(estimate, warning, IMPRECISE)
+            cause = f"β is above {LOOKED_AS_FAR:g}, and its value is a guess from runs far away."
+            return precision.with_warning(estimate, Notice(Code.SURROGATE_IN_DOUBT, cause, _FOR_THE_VALUE), IMPRECISE)
         if (self.very_safe or self.beside_the_point) and (estimate.cov or 0) > self.question.cov:
-            warning = (
-                f"β lies between {index(lowest)} and {index(highest)}, far from where it matters. {_FOR_THE_VALUE}"
-            )
-            return precision.with_warning(estimate, warning, IMPRECISE)
+            cause = f"β lies between {index(lowest)} and {index(highest)}, far from where it matters."
+            return precision.with_warning(estimate, Notice(Code.SURROGATE_IN_DOUBT, cause, _FOR_THE_VALUE), IMPRECISE)
         if self.unchecked:
-            estimate = precision.incomplete(estimate, f"Failure lies beyond all the runs, so Pf is a guess. {advice}")
+            cause = "Failure lies beyond all the runs, so Pf is a guess."
+            estimate = precision.incomplete(estimate, Notice(Code.SURROGATE_IN_DOUBT, cause, remedy))
         undefined = pf * float(self._shares[event.margin(self.band.middle[self.likely]) == -np.inf].sum())
-        return precision.with_error_warnings(estimate, self.question.cov, undefined, advice)
+        return precision.with_error_warnings(estimate, self.question.cov, undefined, remedy)
 
     def _points(self) -> Points:
         """The first points of the sample with the surrogate's g, for plots."""
@@ -291,8 +292,9 @@ class Assessment:
     def _of_none_found(self) -> Estimate:
         upper = max(math.exp(self.logs[2]), pf_of(LOOKED_AS_FAR))
         estimate = precision.nothing_failed(self.question.event, upper, "")
-        warning = (
-            f"The surrogate fails nowhere, and its band allows a Pf of at most {probability(upper)}. It cannot see a "
-            "sudden drop between its runs: if the model has one, write it as a formula."
+        warning = Notice(
+            Code.NO_FAILURE,
+            f"The surrogate fails nowhere, and its band allows a Pf of at most {probability(upper)}.",
+            "It cannot see a sudden drop between its runs: if the model has one, write it as a formula.",
         )
         return dataclasses.replace(estimate, warnings=(warning,))

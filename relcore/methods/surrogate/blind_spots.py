@@ -19,6 +19,7 @@ from relcore.formula import variable_of
 from relcore.methods.surrogate.designs import REACH
 from relcore.methods.surrogate.gaussian_process import GaussianProcess
 from relcore.methods.surrogate.surrogate import Source, Surrogate, sources_of, stages_of
+from relcore.notices import Code, Notice
 
 # Changes of an output, as shares of its scatter over the runs.
 _SUSPECT = 0.03  # the surrogate's own error could hide an effect of nothing
@@ -30,9 +31,9 @@ _JUMP_DEVIATIONS = 4.5
 _MOST_IDLE = 6  # which have 64 corners
 _FEWEST_DISTINCT = 0.6  # of the runs: with fewer distinct values, an output has flat parts
 _AS_FORMULA = (
-    "Write any such condition as a formula of the model's outputs, or use the default method with no max_calls."
+    "Write any such condition as a formula of the model's outputs, or use the default method with no `max_calls`."
 )
-_WITH_MORE_CALLS = "Use the default method with no max_calls, which samples g itself."
+_WITH_MORE_CALLS = "Use the default method with no `max_calls`, which samples g itself."
 
 
 def changes_alone(runs: Runs, column: int) -> list[float]:
@@ -74,14 +75,14 @@ def has_jump(process: GaussianProcess) -> bool:
 class BlindSpots(NamedTuple):
     probes: Array  # points that are still to be run
     untried: str  # the names of the variables that those would try
-    steps: dict[Source, str]  # a warning for each output that may have a step
+    steps: dict[Source, Notice]  # a warning for each output that may have a step
 
 
 def blind_spots(surrogate: Surrogate, snapshot: Snapshot) -> BlindSpots:
     sources = sources_of(snapshot.response)
     probes = [np.empty((0, snapshot.dimension))]
     untried = []
-    steps: dict[Source, str] = {}
+    steps: dict[Source, Notice] = {}
     for stage in stages_of(snapshot.response):
         if own := [source for source in sources if source.stage == stage.name]:
             found = _Inspection(surrogate, snapshot, stage, own)
@@ -133,21 +134,23 @@ class _Inspection:
         x[:, places] = np.where(corners, self.high[places], self.low[places])
         return x
 
-    def warning(self, source: Source) -> str | None:
-        advice = _AS_FORMULA if self.stage.name else _WITH_MORE_CALLS
-        if self.switches:
-            return f"{self.names(self.switches)} can change g in rare cases only, so Pf may be higher. {advice}"
+    def warning(self, source: Source) -> Notice | None:
+        remedy = _AS_FORMULA if self.stage.name else _WITH_MORE_CALLS
         acting = self.runs.inputs[:, self.effects[source] >= _SUSPECT]
-        if self.place and has_flat_parts(acting, self.runs.outputs[:, source.column]):
-            return f"g has flat parts, steps or very few digits, which Kriging fits badly. {advice}"
-        if has_jump(self.surrogate[source].fit.process):
-            return f"One run lies far from what all the others say, as after a step, so Pf may be higher. {advice}"
-        if len(self.idle) > _MOST_IDLE:
-            return (
+        if self.switches:
+            cause = f"{self.names(self.switches)} can change g in rare cases only, so Pf may be higher."
+        elif self.place and has_flat_parts(acting, self.runs.outputs[:, source.column]):
+            cause = "g has flat parts, steps or very few digits, which Kriging fits badly."
+        elif has_jump(self.surrogate[source].fit.process):
+            cause = "One run lies far from what all the others say, as after a step, so Pf may be higher."
+        elif len(self.idle) > _MOST_IDLE:
+            cause = (
                 f"{self.names(self.idle)} changed nothing in any run, and are too many to try in every combination. "
-                f"If they never matter, make them constants. If they do in rare cases, Pf may be higher. {advice}"
+                "If they never matter, make them constants. If they do in rare cases, Pf may be higher."
             )
-        return None
+        else:
+            return None
+        return Notice(Code.SURROGATE_IN_DOUBT, cause, remedy)
 
     def names(self, columns: list[int]) -> str:
         return ", ".join(dict.fromkeys(variable_of(self.stage.columns[column]) for column in columns))

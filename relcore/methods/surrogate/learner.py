@@ -20,6 +20,7 @@ from relcore.methods.surrogate.blind_spots import blind_spots
 from relcore.methods.surrogate.gaussian_process import one_thread
 from relcore.methods.surrogate.record import Record
 from relcore.methods.surrogate.surrogate import Surrogate, identity_of, sources_of, stages_of
+from relcore.notices import Code, Notice
 
 _MOST_INPUTS = 50
 _DEFAULT_CALLS = 250
@@ -36,11 +37,12 @@ _COVERED = 3.0  # standard deviations to which the runs must reach on both sides
 _CONTRADICTION = 6.0  # standard deviations between a stored run and the surrogate
 _PATIENCE = 100  # runs, after which signs of a step are believed: a narrow peak shows them too at first
 _USELESS_COV = 0.3
-_TOO_WIDE = (
-    f"Kriging takes a model of at most {_MOST_INPUTS} varying inputs. Make the least important ones constants, or use "
-    'method "form".'
+_TOO_WIDE = Notice(
+    Code.DECLINED,
+    f"Kriging takes a model of at most {_MOST_INPUTS} varying inputs.",
+    'Make the least important ones constants, or use `method "form"`.',
 )
-_RAN_OUT = "The calls ran out while the surrogate was in doubt. Raise max_calls; a store keeps the runs."
+_RAN_OUT = "The calls ran out while the surrogate was in doubt. Raise `max_calls`; a store keeps the runs."
 
 
 def varying_inputs(snapshot: Snapshot) -> int:
@@ -50,20 +52,22 @@ def varying_inputs(snapshot: Snapshot) -> int:
     return min(widest, snapshot.dimension)
 
 
-def obstacle(snapshot: Snapshot) -> str | None:
+def obstacle(snapshot: Snapshot) -> Notice | None:
     """Why no surrogate can be fitted to this problem, if none can."""
     pulses = set(snapshot.joint.names) - set(snapshot.stated.laws) if snapshot.stepwise else set()
     if any(pulses.intersection(stage.columns) for stage in snapshot.response.stages):
-        return (
-            "Kriging cannot follow a model that takes a new load at each pulse. State that load by its largest value "
-            "over the period, without every, or let the model give the effect of a unit load."
+        return Notice(
+            Code.DECLINED,
+            "Kriging cannot follow a model that takes a new load at each pulse.",
+            "State that load by its largest value over the period, without every, or let the model give the effect of "
+            "a unit load.",
         )
     return _TOO_WIDE if varying_inputs(snapshot) > _MOST_INPUTS else None
 
 
 @one_thread()
 def final_estimate(
-    surrogate: Surrogate, model: Evaluator, question: Question, rng: np.random.Generator, advice: str = _RAN_OUT
+    surrogate: Surrogate, model: Evaluator, question: Question, rng: np.random.Generator, remedy: str = _RAN_OUT
 ) -> Estimate:
     """From a fresh sample, large enough that its own error hardly counts, with all that the runs leave open."""
     search = search_of(surrogate, model, question, rng, _FINAL_EFFORT)
@@ -75,18 +79,18 @@ def final_estimate(
     sources = sources_of(question.snapshot.response, question.members)
     warnings = list(dict.fromkeys(blind.steps[source] for source in sources if source in blind.steps))
     if warnings:
-        advice = "More runs would not mend that: see the next warning."
+        remedy = "More runs would not mend that: see the next warning."
     elif blind.untried:
-        warnings.append(f"The ends of {blind.untried} have not been tried, so Pf may be higher. {advice}")
-    estimate = assessment.estimate(advice)
+        cause = f"The ends of {blind.untried} have not been tried, so Pf may be higher."
+        warnings.append(Notice(Code.SURROGATE_IN_DOUBT, cause, remedy))
+    estimate = assessment.estimate(remedy)
     if assessment.doubt > 1 and not assessment.found:
-        estimate = precision.with_warning(estimate, advice)
+        estimate = precision.with_warning(estimate, Notice(Code.SURROGATE_IN_DOUBT, "", remedy))
     if assessment.doubt > 1 and (estimate.cov or 0) > _USELESS_COV:
         estimate = dataclasses.replace(estimate, status=NOT_CONVERGED)
     if not assessment.sample.complete:
-        warnings.append(
-            'There are more failure regions than could be searched, so Pf may be higher. Check it with method "mc".'
-        )
+        cause = "There are more failure regions than could be searched, so Pf may be higher."
+        warnings.append(Notice(Code.MISSED_REGION, cause, 'Check it with `method "mc"`.'))
     for warning in warnings:
         estimate = precision.incomplete(estimate, warning)
     # Between runs the region of a crash is only guessed, and each one that was let pass lay at an absurd point.
@@ -126,8 +130,9 @@ class Learner:
     def _require_same_model(self, snapshot: Snapshot) -> None:
         require(
             identity_of(snapshot.response) == identity_of(self.model.snapshot.response),
-            'method "kriging" cannot follow a change in a load that is drawn anew at each pulse, since its runs are of '
-            'whole lifetimes. Use method "auto", or give the load as its maximum over the period.',
+            "Kriging cannot follow a change in a load that is drawn anew at each pulse, since its runs are of whole "
+            "lifetimes.",
+            'Use `method "auto"`, or give the load as its maximum over the period.',
         )
 
     def _refit(self) -> bool:

@@ -29,6 +29,7 @@ from relcore.model.distributions.recipe import (
 )
 from relcore.model.fields import NumberField, Span, span_about, typed
 from relcore.model.laws import Fixed, Law
+from relcore.notices import Code, Notice
 from relcore.results.base import Plottable
 
 MOMENTS = ("mean", "std", "cov", "characteristic")
@@ -282,12 +283,11 @@ class Distribution(Plottable, Declared):
         return bool(self._given.keys() - known) or not (self._law.continuous or isinstance(self._law, Fixed))
 
     @property
-    def _warnings(self) -> tuple[str, ...]:
+    def _warnings(self) -> tuple[Notice, ...]:
         cov = self._given.get("cov")
         if isinstance(cov, float) and cov >= _PERCENT:
-            return (
-                f"A cov of {cov:g} is a scatter of {100 * cov:,g}% of the mean. For {cov:g}%, write {cov / 100:g}.",
-            )
+            cause = f"A cov of {cov:g} is a scatter of {100 * cov:,g}% of the mean."
+            return (Notice(Code.SUSPECT_INPUT, cause, f"For {cov:g}%, write {cov / 100:g}."),)
         return ()
 
     # Widgets

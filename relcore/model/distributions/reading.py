@@ -18,6 +18,7 @@ from relcore.model.distributions.base import Distribution
 from relcore.model.distributions.composite import Composite, Discrete, Scipy
 from relcore.model.distributions.names import family_name
 from relcore.model.laws import Law, table_law
+from relcore.notices import Notice
 
 _OF_THE_WHOLE = ("size", "every", "maximum_over", "chance")  # fields that a mixture may have, but not its parts
 
@@ -99,7 +100,7 @@ class Mixture(Composite):
         return super()._is_new or any(part._is_new or part.std == 0 for part in self.components)
 
     @property
-    def _warnings(self) -> tuple[str, ...]:
+    def _warnings(self) -> tuple[Notice, ...]:
         return (*super()._warnings, *(warning for part in self.components for warning in part._warnings))
 
     def replace(self, **changes: Any) -> Self:

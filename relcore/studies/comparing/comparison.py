@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from scipy import special
 
@@ -14,12 +14,10 @@ from relcore.errors import require
 from relcore.evaluation.evaluator import evaluating, split_options
 from relcore.methods.analyze import METHODS, run, snapshot_of
 from relcore.methods.base import configured, seed_of
-from relcore.methods.results import OK, Estimate, Result, frame_of
+from relcore.methods.results import OK, Estimate, Labelled, Result, estimate_columns, labelled
 from relcore.model.problem import Problem
-from relcore.results.base import Exportable
-
-if TYPE_CHECKING:
-    import pandas as pd
+from relcore.phrases import Phrase, title_of
+from relcore.results.base import Column, Exportable
 
 CALLS_EACH = 200_000
 # Two figures disagree when they are three standard errors apart, within these limits on the logarithm of their ratio.
@@ -33,6 +31,8 @@ class Comparison(Exportable):
 
     limit_state: str
     results: dict[str, Result]
+
+    _exported = "limit_state notes results"
 
     @property
     def estimates(self) -> dict[str, Estimate]:
@@ -48,23 +48,15 @@ class Comparison(Exportable):
     def notes(self) -> tuple[str, ...]:
         return tuple(_explain(self.estimates, self.reference))
 
-    def to_dict(self) -> dict[str, Any]:
-        results = {method: result.to_dict() for method, result in self.results.items()}
-        return {"limit_state": self.limit_state, "notes": list(self.notes), "results": results}
-
-    def to_frame(self) -> pd.DataFrame:
-        return frame_of(self.estimates).rename_axis("method").assign(calls=[r.calls for r in self.results.values()])
-
     def _heading(self) -> str:
         return f"Methods compared on {self.limit_state}"
 
-    def _table(self) -> tuple[list[str], list[list[str]]]:
-        columns = ["Pf", "β", "95% interval", "Status"]
-        rows = [
-            [in_words(method), *(estimate.as_text()[column] for column in columns), f"{self.results[method].calls:,}"]
-            for method, estimate in self.estimates.items()
-        ]
-        return ["Method", *columns, "Calls"], rows
+    def _columns(self) -> list[Column]:
+        calls = Column("calls", "Calls", "{:,}".format, of=lambda row: self.results[row.name].calls)
+        return [Column("method", "Method", in_words, of="name"), *estimate_columns(target=Column("")), calls]
+
+    def _rows(self) -> list[Labelled]:
+        return labelled(self.estimates)
 
     def _notes(self) -> list[str]:
         return list(self.notes)
@@ -129,25 +121,25 @@ def settings_by_method(methods: Sequence[str], settings: Mapping[str, Any]) -> d
 def in_words(method: str) -> str:
     """The method's title, with the name to call it by: "Cross-entropy (ce)"."""
     title = METHODS[method].title
-    return title if title.lower() == method else f"{title} ({method})"
+    return title_of(method, title if title.lower() == method else f"{title} ({method})")
 
 
 def _explain(estimates: dict[str, Estimate], reference: str | None) -> list[str]:
     """The disagreements, or else who agrees; then what each method that is not `ok` says of itself."""
-    doubts = {name: " ".join(e.warnings[:1]) for name, e in estimates.items() if e.status != OK}
+    doubts = {name: Phrase(*e.warnings[:1]) for name, e in estimates.items() if e.status != OK}
     if reference is None:
         verdicts = [_without_reference(estimates)]
     else:
         best = estimates[reference]
         regions = max(best.details.get("regions", 1), *(len(e.design_points) for e in estimates.values()))
         verdicts = [
-            f"{in_words(name)} {_difference(estimate, best)} {in_words(reference)}. "
+            Phrase(in_words(name), f" {_difference(estimate, best)} ", in_words(reference), ". ")
             + (doubts.pop(name) if name in doubts else _cause(name, estimate, best, regions))
             for name, estimate in estimates.items()
             if _disagrees(estimate, best)
         ]
         verdicts = verdicts or [_agreement(estimates, reference)]
-    return [*verdicts, *(f"{in_words(name)}: {doubt}" for name, doubt in doubts.items())]
+    return [*verdicts, *(in_words(name) + ": " + doubt for name, doubt in doubts.items())]
 
 
 def _log_ratio(beta: float, reference_beta: float) -> float:
@@ -182,12 +174,11 @@ def _factor(ratio: float) -> str:
 def _agreement(estimates: dict[str, Estimate], reference: str) -> str:
     with_figure = [name for name, estimate in estimates.items() if math.isfinite(estimate.beta) or name == reference]
     if len(with_figure) == 1:
-        return f"Only {in_words(reference)} reached a figure, so there is nothing to hold it against."
+        return "Only " + in_words(reference) + " reached a figure, so there is nothing to hold it against."
     if len(with_figure) == len(estimates):
         return "The methods agree within their errors."
-    return (
-        f"Only some methods reached a figure. They agree within their errors: {', '.join(map(in_words, with_figure))}."
-    )
+    _, *listed = (part for name in with_figure for part in (", ", in_words(name)))
+    return Phrase("Only some methods reached a figure. They agree within their errors: ", *listed, ".")
 
 
 def _without_reference(estimates: dict[str, Estimate]) -> str:

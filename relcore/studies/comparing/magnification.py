@@ -50,6 +50,8 @@ class MagnificationSweep(Exportable):
     seed: int
     calls: int
 
+    _exported = "limit_state magnifications samples pf beta seed calls reference"
+
     @property
     def beta(self) -> Array:
         return -special.ndtri(self.pf)
@@ -59,10 +61,6 @@ class MagnificationSweep(Exportable):
         """The relative error of `beta` against the reference."""
         with np.errstate(all="ignore"):
             return self.beta / self.reference.beta - 1
-
-    def to_dict(self) -> dict[str, Any]:
-        names = ("limit_state", "magnifications", "samples", "pf", "beta", "seed", "calls")
-        return dict(show.strict({name: getattr(self, name) for name in names}), reference=self.reference.to_dict())
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each α and N."""

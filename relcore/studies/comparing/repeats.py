@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,11 +17,8 @@ from relcore.methods.analyze import METHODS, run, snapshot_of
 from relcore.methods.base import seed_of
 from relcore.methods.results import OK, Estimate
 from relcore.model.problem import Problem
-from relcore.results.base import Exportable
+from relcore.results.base import Column, Exportable, exported
 from relcore.studies.comparing.comparison import CALLS_EACH, in_words, settings_by_method
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 LONG_RUN_COV = 0.01  # small beside the scatter of any run that is held against it
 _METHODS = ("auto", "mc", "wsm", "rwmc", "ce")
@@ -30,7 +27,7 @@ _SAMPLES = 2000
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Repeats(Exportable):
-    """The figures of many runs of each method.
+    """The figures of many runs of each method. Its frame has `bias` (mean ÷ reference) and the relative `rms_error`.
 
     Attributes
     ----------
@@ -49,43 +46,46 @@ class Repeats(Exportable):
     seed: int
     calls: int
 
+    _exported = "limit_state seed calls reference"
+
     @property
     def times(self) -> int:
         return len(next(iter(self.pf.values())))
 
-    def _statistics(self, method: str) -> dict[str, float]:
-        answered = self.pf[method][~np.isnan(self.pf[method])]
+    def _statistics(self, method: str, pf: Array) -> dict[str, Any]:
+        answered = pf[~np.isnan(pf)]
         ratios = answered / self.reference.pf if answered.size and self.reference.pf > 0 else np.array([math.nan])
         return {
+            "method": method,
             "bias": float(ratios.mean()),
             "rms_error": float(np.sqrt(np.mean((ratios - 1) ** 2))),
             "zeros": int(np.sum(answered == 0)),
-            "unanswered": self.times - answered.size,
+            "unanswered": len(pf) - answered.size,
             "calls": self.mean_calls[method],
         }
 
     def to_dict(self) -> dict[str, Any]:
-        methods = {method: self._statistics(method) | {"pf": pf} for method, pf in self.pf.items()}
-        about = {"limit_state": self.limit_state, "seed": self.seed, "calls": self.calls}
-        return about | {"reference": self.reference.to_dict(), "methods": show.strict(methods)}
-
-    def to_frame(self) -> pd.DataFrame:
-        """For each method, `bias` (mean ÷ reference) and `rms_error` (relative, root-mean-square)."""
-        import pandas as pd
-
-        return pd.DataFrame(map(self._statistics, self.pf), pd.Index(self.pf, name="method"))
+        methods = {row.pop("method"): row for row in self._records()}
+        for method, pf in self.pf.items():
+            methods[method]["pf"] = pf
+        return super().to_dict() | {"methods": exported(methods)}
 
     def _heading(self) -> str:
         return f"{self.limit_state}: {show.counted(self.times, 'run')} of each method"
 
-    def _table(self) -> tuple[list[str], list[list[str]]]:
-        rows = []
-        for method in self.pf:
-            row = self._statistics(method)
-            missing = row["zeros"] + row["unanswered"]
-            figures = [show.short(row["bias"], 3), show.percent(row["rms_error"]), f"{missing}", f"{row['calls']:,.0f}"]
-            rows.append([in_words(method), *figures])
-        return ["Method", "Mean ÷ long run", "Typical error", "Runs with no figure", "Calls a run"], rows
+    def _columns(self) -> list[Column]:
+        return [
+            Column("method", "Method", in_words),
+            Column("bias", "Mean ÷ long run", lambda bias: show.short(bias, 3)),
+            Column("rms_error", "Typical error", show.percent),
+            Column("zeros"),
+            Column("unanswered"),
+            Column("", "Runs with no figure", of=lambda row: row["zeros"] + row["unanswered"]),
+            Column("calls", "Calls a run", "{:,.0f}".format),
+        ]
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [self._statistics(method, pf) for method, pf in self.pf.items()]
 
     def _notes(self) -> list[str]:
         note = f"A long run gives Pf {self.reference.as_text()['Pf']}. The typical error is the root-mean-square one."

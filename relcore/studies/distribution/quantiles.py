@@ -19,9 +19,11 @@ from relcore.errors import ProblemError, number, quote, require
 from relcore.evaluation.evaluator import evaluating, within_budget
 from relcore.methods.analyze import snapshot_of
 from relcore.methods.base import seed_of
+from relcore.methods.precision import FIND_THE_UNDEFINED
 from relcore.methods.results import Estimate
 from relcore.model.problem import Problem
-from relcore.results.base import Exportable
+from relcore.notices import Code, Notice
+from relcore.results.base import Exportable, exported
 from relcore.studies.distribution.quantities import Body, Quantity
 from relcore.studies.distribution.tails import Tail
 
@@ -61,12 +63,14 @@ class QuantityDistribution(Exportable):
     estimate: Estimate | None
     reach: tuple[float, float]
     unit: str
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     seed: int
     calls: int
     _values: Array  # rising
     _scores: Array  # Φ⁻¹ of the distribution function at each
     _tail: float  # the reach that was asked for
+
+    _exported = "name mean std skewness sobol_first sobol_total reach warnings seed calls"
 
     def quantile(self, p: ArrayLike) -> Any:
         """The value below which the quantity lies with the chance `p`, which may be an array."""
@@ -96,10 +100,8 @@ class QuantityDistribution(Exportable):
         return {p: self.quantile(p) for p in _TABLE_CHANCES if self._known(p)}
 
     def to_dict(self) -> dict[str, Any]:
-        names = ("name", *_MOMENTS, "sobol_first", "sobol_total", "reach", "warnings", "seed", "calls")
         quantiles = [{"p": p, "value": value} for p, value in self._quantiles().items()]
-        estimate = self.estimate.to_dict() if self.estimate else None
-        return dict(show.strict({name: getattr(self, name) for name in names}), quantiles=quantiles, estimate=estimate)
+        return super().to_dict() | {"quantiles": quantiles, "estimate": exported(self.estimate)}
 
     def to_frame(self) -> pd.DataFrame:
         """One `value` for each figure: the moments, the quantiles and the Sobol indices."""
@@ -198,12 +200,12 @@ def distribution(
     warnings = list(quantity.warnings)
     for word, found in (("lower", lower), ("upper", upper)):
         if found.obstacle:
-            warnings.append(f"The {word} tail is known only to {show.probability(found.reach)}. {found.obstacle}")
+            warnings.append(f"The {word} tail is known only to {show.probability(found.reach)}. " + found.obstacle)
     if body.undefined:
-        warnings.append(
-            f"{quantity.name} is undefined with a chance of {body.undefined:.2g}, and these figures are for the rest. "
-            "Check for a root or a logarithm of a negative number, or bound the variable."
+        cause = (
+            f"{quantity.name} is undefined with a chance of {body.undefined:.2g}, and these figures are for the rest."
         )
+        warnings.append(Notice(Code.UNDEFINED, cause, FIND_THE_UNDEFINED))
     values, scores = joined(lower, body, upper)
     moments, doubts = _settled_moments(body, values, scores)
     if math.isnan(moments[1]):  # there is no variance to share out
@@ -239,7 +241,7 @@ def joined(lower: Tail, body: Body, upper: Tail) -> tuple[Array, Array]:
     )
 
 
-def _settled_moments(body: Body, values: Array, scores: Array) -> tuple[list[float], list[str]]:
+def _settled_moments(body: Body, values: Array, scores: Array) -> tuple[list[float], list[Notice]]:
     """The body's moments, withheld where the tails show that much of one lies where no ordinary point comes."""
     moments = body.moments()
     middles = (scores[1:] + scores[:-1]) / 2
@@ -251,9 +253,10 @@ def _settled_moments(body: Body, values: Array, scores: Array) -> tuple[list[flo
         share = terms[unseen].sum() / (terms.sum() or 1)
         if share > _NO_MOMENT:
             moments[power - 1 :] = [math.nan] * (len(_MOMENTS) - power + 1)
-            return moments, [f"A tail is so heavy that the {name} does not settle, and may not exist. Use quantiles."]
+            doubt = f"A tail is so heavy that the {name} does not settle, and may not exist."
+            return moments, [Notice(Code.NOT_SETTLED, doubt, "Use quantiles.")]
         if share > _ROUGH_MOMENT:
             doubt = f"A tail is so heavy that the {name} is rough, and no higher moment settles."
             moments[power:] = [math.nan] * (len(_MOMENTS) - power)
-            return moments, [f"{doubt} Raise samples, or use quantiles."]
+            return moments, [Notice(Code.NOT_SETTLED, doubt, "Raise `samples`, or use quantiles.")]
     return moments, []

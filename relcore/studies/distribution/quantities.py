@@ -22,6 +22,7 @@ from relcore.methods.conditioning import weighted_sample
 from relcore.methods.results import Estimate
 from relcore.model.limit_state import SYSTEM
 from relcore.model.problem import Problem
+from relcore.notices import Code, Notice
 from relcore.studies.distribution import sobol
 from relcore.studies.distribution.tails import Tail, descend
 
@@ -79,7 +80,8 @@ class Quantity:
                 f"{self.name} changes within the period, and there are observations. Remove either.",
             )
             self.snapshot = self.snapshot.stated
-            self.warnings += (f"{self.name} is taken at one moment: at the period's end, with one pulse of each load.",)
+            cause = f"{self.name} is taken at one moment: at the period's end, with one pulse of each load."
+            self.warnings += (Notice(Code.ONE_MOMENT, cause),)
         require(
             not self.snapshot.stepwise,
             f"the least value of {self.name} within the period has no formula here, only a Pf: see service_life. "
@@ -115,11 +117,12 @@ class Quantity:
             halves=halves if defined.all() else None,
         )
 
-    def sobol_indices(self, model: Evaluator, body: Body) -> tuple[dict[str, sobol.Indices], list[str]]:
+    def sobol_indices(self, model: Evaluator, body: Body) -> tuple[dict[str, sobol.Indices], list[Notice]]:
         """By variable, with warnings. A vector counts as one variable."""
         joint = self.snapshot.joint
         if self.snapshot.conditional or joint.tied or joint.dependent:
-            return {}, ["There are no Sobol indices, since the variables are not independent. See rank instead."]
+            cause = "There are no Sobol indices, since the variables are not independent."
+            return {}, [Notice(Code.CAVEAT, cause, "See rank instead.")]
         if body.halves is None or np.ptp(body.values) == 0:
             return {}, []
         groups: dict[str, list[int]] = {}
@@ -128,15 +131,17 @@ class Quantity:
         affordable = min(_SOBOL_NUMBERS // self.snapshot.response.width, 0.7 * model.remaining) / len(groups)
         pairs = min(2 ** int(math.log2(max(affordable, 1))), body.halves.shape[1])
         if pairs < _FEWEST_PAIRS:
-            return {}, ["There were too few points for Sobol indices. Raise max_calls and samples, or see rank."]
+            remedy = "Raise `max_calls` and `samples`, or see rank."
+            return {}, [Notice(Code.OUT_OF_CALLS, "There were too few points for Sobol indices.", remedy)]
         x = np.array([joint.to_x(half[:pairs]) for half in body.halves])
         values = body.values.reshape(2, -1)[:, :pairs]
         with np.errstate(invalid="ignore"):
             found = sobol.by_group(lambda mixed: self._at(model, mixed), x, values, groups)
         error = np.max([indices.error for indices in found.values()])
         if not np.isfinite(error):
-            return {}, [f"There are no Sobol indices, since {self.name} is undefined in places. Bound its variables."]
-        rough = f"The Sobol indices are rough, to about ±{2 * error:.2f}. Raise samples."
+            cause = f"There are no Sobol indices, since {self.name} is undefined in places."
+            return {}, [Notice(Code.UNDEFINED, cause, "Bound its variables.")]
+        rough = Notice(Code.LARGE_ERROR, f"The Sobol indices are rough, to about ±{2 * error:.2f}.", "Raise `samples`.")
         return found, [rough] if error > _ROUGH_INDEX else []
 
     def at_or_below(self, model: Evaluator, level: float, seed: int, side: int = 1) -> Estimate:
@@ -155,9 +160,9 @@ class Quantity:
         values, chances = body._replace(values=side * body.values).distribution_function()
         seen = min(_SEEN / effective_size(body.weights), 0.4)
         if not self.snapshot.dimension:
-            return Tail(values[:1], chances[:1], 0.0, "")
+            return Tail(values[:1], chances[:1], 0.0)
         if smallest >= _TAIL or body.undefined:
-            return Tail(values[:1], chances[:1], seen, "")
+            return Tail(values[:1], chances[:1], seen)
         start = np.searchsorted(values, values[np.searchsorted(chances, max(_TAIL, seen))])
 
         def analyse(level: float) -> Estimate:

@@ -13,6 +13,7 @@ import numpy as np
 
 from relcore.arrays import Array, normalised
 from relcore.methods.results import NO_FAILURES, OK, Estimate, Points
+from relcore.notices import Code, Notice
 
 _RUNG = 0.1  # the chance below each level, as a share of that below the one before
 _KNOTS = 24  # between two levels
@@ -26,7 +27,7 @@ class Tail(NamedTuple):
     values: Array
     chances: Array
     reach: float
-    obstacle: str  # why the ladder stopped short, if it did
+    obstacle: Notice | None = None  # why the ladder stopped short, if it did
 
 
 def knots(points: Points) -> tuple[Array, Array]:
@@ -54,7 +55,7 @@ def descend(analyse: Callable[[float], Estimate], level: float, chance: float, s
         level = values[-1] - max(_HAIR * abs(values[-1]), 1e-300)
         estimate = analyse(level)
         if estimate.status == NO_FAILURES and estimate.interval and not chances[-1]:
-            return Tail(values, chances, estimate.interval[1], "")
+            return Tail(values, chances, estimate.interval[1])
         if obstacle := _obstacle(estimate):
             return Tail(values, chances, chances[chances > 0].min(initial=1), obstacle)
         assert estimate._points
@@ -66,13 +67,13 @@ def descend(analyse: Callable[[float], Estimate], level: float, chance: float, s
         chances = np.minimum.accumulate(np.append(chances[:-1], estimate.pf * shares))
         if 0 < chances[-1] < smallest:
             break
-    return Tail(values, chances, chances[-1], "")
+    return Tail(values, chances, chances[-1])
 
 
-def _obstacle(estimate: Estimate) -> str:
+def _obstacle(estimate: Estimate) -> Notice | None:
     if estimate.status != OK:
         return estimate.warnings[0]
     points = estimate._points
     if points is None or not np.any(points.failed & np.isfinite(points.margin)):
-        return "The analysis there kept no points at which the quantity has a value."
-    return ""
+        return Notice(Code.UNDEFINED, "The analysis there kept no points at which the quantity has a value.")
+    return None

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,11 +23,8 @@ from relcore.methods.analyze import analyze, snapshot_of
 from relcore.methods.results import Estimate
 from relcore.model.distributions import Distribution, family_of
 from relcore.model.problem import Problem
-from relcore.results.base import Exportable
+from relcore.results.base import Column, Exportable, exported
 from relcore.studies.fitting import fitters
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # Differences of BIC. The odds between two families are about exp(difference/2).
 _FORMULA_COV = 0.015  # where calls are cheap: it holds the second decimal of each β
@@ -86,6 +83,8 @@ class Fits(Exportable):
     fractile: float
     rounded: float | None = None
 
+    _exported = "fractile missing notes"
+
     @property
     def best(self) -> Distribution:
         """The best fit, with its parameters taken as exact."""
@@ -111,53 +110,38 @@ class Fits(Exportable):
         """What to bear in mind, in sentences."""
         return [*self._on_the_choice(), *self._on_the_sample(), *self._on_the_missing()]
 
-    def _rows(self) -> list[dict[str, Any]]:
-        return [
-            {
-                "family": each.label,
-                "mean": each.distribution.mean,
-                "std": each.distribution.std,
-                "bic": each.bic,
-                "ks": each.ks,
-                "beta": _beta(each.estimate),
-                "beta_predictive": _beta(each.predictive_estimate),
-                "characteristic": each.characteristic,
-            }
-            for each in self.candidates
-        ]
-
     def to_dict(self) -> dict[str, Any]:
         rows = [
-            row | {"variable": each.distribution.to_dict(), "predictive": each.predictive and each.predictive.to_dict()}
-            for row, each in zip(self._rows(), self.candidates, strict=True)
+            exported(row | {"variable": each.distribution, "predictive": each.predictive})
+            for row, each in zip(self._records(), self.candidates, strict=True)
         ]
-        about = {"count": len(self.data), "fractile": self.fractile, "missing": self.missing, "notes": self.notes}
-        return show.strict(about | {"candidates": rows})
-
-    def to_frame(self) -> pd.DataFrame:
-        import pandas as pd
-
-        return pd.DataFrame(self._rows()).set_index("family")
+        return {"count": len(self.data), **super().to_dict(), "candidates": rows}
 
     def _heading(self) -> str:
         return f"Fits to {len(self.data):,} measurements, best first"
 
-    def _table(self) -> tuple[list[str], list[list[str]]]:
-        header = ["Family", "Mean", "Std", f"{100 * self.fractile:g}% value", "ΔBIC", "KS distance"]
-        if any(each.estimate for each in self.candidates):
-            header += ["β as fitted", "β predictive"]
-        rows = [
-            [
-                row["family"],
-                *(show.short(row[column], 4) for column in ("mean", "std", "characteristic")),
-                show.index(row["bic"] - self.candidates[0].bic, 1),
-                f"{row['ks']:.3f}",
-                show.index(row["beta"]),
-                show.index(row["beta_predictive"]),
-            ]
-            for row in self._rows()
+    def _columns(self) -> list[Column]:
+        short = partial(show.short, digits=4)
+        analysed = any(each.estimate for each in self.candidates)
+        return [
+            Column("family", "Family", of="label"),
+            Column("mean", "Mean", short, of="distribution.mean"),
+            Column("std", "Std", short, of="distribution.std"),
+            Column("", f"{100 * self.fractile:g}% value", short, of="characteristic"),
+            Column("bic", "ΔBIC", lambda bic: show.index(bic - self.candidates[0].bic, 1)),
+            Column("ks", "KS distance", "{:.3f}".format),
+            Column("beta", "β as fitted" if analysed else "", show.index, of=lambda each: _beta(each.estimate)),
+            Column(
+                "beta_predictive",
+                "β predictive" if analysed else "",
+                show.index,
+                of=lambda each: _beta(each.predictive_estimate),
+            ),
+            Column("characteristic"),
         ]
-        return header, [row[: len(header)] for row in rows]
+
+    def _rows(self) -> tuple[Candidate, ...]:
+        return self.candidates
 
     def _notes(self) -> list[str]:
         return self.notes

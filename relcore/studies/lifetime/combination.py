@@ -12,24 +12,22 @@ import dataclasses
 import itertools
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from relcore import formatting as show
 from relcore.case.reduction import Unfolded
 from relcore.case.time.timeline import Timeline, pulses_in
-from relcore.errors import ProblemError, number, require
+from relcore.errors import ProblemError, checking_keywords, number, require
 from relcore.evaluation.evaluator import Evaluator, evaluating, split_options
 from relcore.methods.analyze import run, snapshot_of
 from relcore.methods.base import seed_of
-from relcore.methods.results import Estimate
+from relcore.methods.results import Estimate, estimate_columns
 from relcore.model.laws import NormalLaw
 from relcore.model.problem import Problem
-from relcore.results.base import Exportable
-
-if TYPE_CHECKING:
-    import pandas as pd
+from relcore.notices import Code, Notice
+from relcore.results.base import Column, Exportable
 
 _COMPARING_COV = 0.02  # the cases often differ by a tenth
 _CASE_COV = 0.05  # enough to tell which case governs
@@ -37,6 +35,7 @@ _FARTHEST_CASE = 0.5  # in β: a case further than this from the period's own β
 _MATCHING_ROUNDS = 2
 
 
+@checking_keywords
 def convert_beta(beta: float, from_period: float, to_period: float) -> float:
     """Convert a target β to another reference period, by Φ(βₙ) = Φ(β₁)ⁿ.
 
@@ -81,6 +80,9 @@ class LoadCase(NamedTuple):
     spans: dict[str, float]
     estimate: Estimate
 
+    def _maxima(self) -> str:
+        return ", ".join(f"{name} over {span:g}" for name, span in self.spans.items())
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LoadCombination(Exportable):
@@ -96,6 +98,9 @@ class LoadCombination(Exportable):
     calls: int
     seed: int
 
+    _exported = "limit_state period calls seed cases"
+    _listed = "cases"
+
     @property
     def governing(self) -> LoadCase:
         """The worst of Turkstra's cases."""
@@ -105,46 +110,26 @@ class LoadCombination(Exportable):
     def rows(self) -> tuple[LoadCase, ...]:
         return LoadCase("Exact", {}, self.exact), *self.cases, self.all_at_maxima
 
-    def _records(self) -> list[dict[str, Any]]:
-        return [
-            {
-                "case": case.name,
-                "pf": case.estimate.pf,
-                "beta": case.estimate.beta,
-                "cov": case.estimate.cov,
-                "ratio_to_exact": case.estimate.pf / self.exact.pf if self.exact.pf else math.nan,
-                "status": case.estimate.status,
-                "maxima": ", ".join(f"{name} over {span:g}" for name, span in case.spans.items()),
-            }
-            for case in self.rows
-        ]
-
-    def to_dict(self) -> dict[str, Any]:
-        about = {name: getattr(self, name) for name in ("limit_state", "period", "calls", "seed")}
-        return about | {"cases": show.strict(self._records())}
-
-    def to_frame(self) -> pd.DataFrame:
-        """One row for the exact figure and one for each case."""
-        import pandas as pd
-
-        return pd.DataFrame(self._records()).set_index("case")
-
     def _heading(self) -> str:
         return f"Load cases of {self.limit_state} over {self.period:g}, {show.counted(self.calls, 'model call')}"
 
-    def _table(self) -> tuple[list[str], list[list[str]]]:
-        rows = [
-            [
-                row["case"],
-                row["maxima"],
-                show.probability(row["pf"], row["cov"]),
-                show.index(row["beta"]),
-                show.index(row["ratio_to_exact"]),
-                row["status"],
-            ]
-            for row in self._records()
+    def _columns(self) -> list[Column]:
+        def ratio(case: LoadCase) -> float:
+            return case.estimate.pf / self.exact.pf if self.exact.pf else math.nan
+
+        return [
+            Column("case", "Case", of="name"),
+            Column("", "Largest values", of=LoadCase._maxima),
+            Column("pf", "Pf", of="estimate.pf", cell=lambda row: show.probability(row.estimate.pf, row.estimate.cov)),
+            Column("beta", "β", show.index, of="estimate.beta"),
+            Column("cov", of="estimate.cov"),
+            Column("ratio_to_exact", "Pf ÷ exact", show.index, of=ratio),
+            *estimate_columns("status"),
+            Column("maxima", of=LoadCase._maxima),
         ]
-        return ["Case", "Largest values", "Pf", "β", "Pf ÷ exact", "Status"], rows
+
+    def _rows(self) -> tuple[LoadCase, ...]:
+        return self.rows
 
     def _notes(self) -> list[str]:
         rule = f"Turkstra's rule takes the worst case ({self.governing.name})"
@@ -155,7 +140,7 @@ class LoadCombination(Exportable):
         else:
             note = f"{rule}, which is a lower bound on Pf."
         warnings = {warning: case.name for case in reversed(self.rows) for warning in case.estimate.warnings}
-        return [note, *(f"Warning ({name}): {text}" for text, name in warnings.items())]
+        return [note, *(f"Warning ({name}): " + text for text, name in warnings.items())]
 
 
 def combine_loads(
@@ -258,9 +243,11 @@ def on_leading_case(model: Evaluator, seed: int) -> Evaluator:
     )
     parts = [f"{name} at its largest over {span:g}" for name, span in _spans(timeline, pulses).items()]
     parts += [f"t = {time:g}"] if snapshot.statement.timed else []
-    warning = (
+    warning = Notice(
+        Code.ONE_MOMENT,
         f"These figures are for one load case ({', '.join(parts)}), whose β is {show.index(beta)} by simulation. "
-        f"The period's own β is {show.index(exact)}. Use analyze for the verdict."
+        f"The period's own β is {show.index(exact)}.",
+        "Use analyze for the verdict.",
     )
     case = snapshot.at_maxima(pulses, time)
     return model.of(dataclasses.replace(case, warnings=(*case.warnings, warning)))

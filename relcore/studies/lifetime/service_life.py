@@ -28,9 +28,10 @@ from relcore.methods.analyze import run, snapshot_of
 from relcore.methods.base import seed_of
 from relcore.methods.conditioning import weighted_sample
 from relcore.methods.results import IMPRECISE, NO_FAILURES, OK, Estimate
-from relcore.methods.review import FLIPPED
 from relcore.model.problem import Problem
-from relcore.results.base import Exportable
+from relcore.notices import IN_FULL, Code, Notice
+from relcore.phrases import advised
+from relcore.results.base import Column, Exportable, exported
 from relcore.solvers.python_model import Values
 
 if TYPE_CHECKING:
@@ -47,6 +48,20 @@ _NOISY = 0.1
 _ROUGH_COV = 0.15
 _ROUGH_SHARE = 1e-3
 _NORMAL_QUANTILE = 1.96
+
+
+def _probability(key: str, title: str, cov: str) -> Column:
+    return Column(key, title, cell=lambda row: show.probability(row[key], row[cov]))
+
+
+_ARRAYS = "t pf pf_given_survival beta beta_given_survival cov cov_given_survival".split()  # a value for each time
+_COLUMNS = (
+    Column("t", "t", show.short),
+    _probability("pf", "Pf up to t", "cov"),
+    Column("beta", "β", show.index),
+    _probability("pf_given_survival", "Pf of that step, given survival", "cov_given_survival"),
+    Column("beta_given_survival", "β", show.index),
+)
 
 
 class Stretch(NamedTuple):
@@ -105,10 +120,12 @@ class ServiceLife(Exportable):
     cov_given_survival: Array
     target_beta: float | None
     status: str
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     observed_at: dict[str, float]
     calls: int
     seed: int
+
+    _exported = "limit_state target_beta status warnings calls seed"
 
     @property
     def beta(self) -> Array:
@@ -136,45 +153,39 @@ class ServiceLife(Exportable):
         """
         target = self.target_beta if target_beta is None else number(target_beta, "target_beta")
         if target is None:
-            raise ProblemError("the problem has no target. Give target_beta.")
+            raise ProblemError(advised("the problem has no target.", "Give `target_beta`."))
         return self._last_below(self.pf_given_survival if given_survival else self.pf, target)
 
     def _last_below(self, pf: Array, target_beta: float) -> float:
         held = np.logical_and.accumulate(pf <= pf_of(target_beta))
         return float(self.t[held].max(initial=0))
 
-    def _columns(self) -> dict[str, Array]:
-        names = "t pf pf_given_survival beta beta_given_survival cov cov_given_survival".split()
-        return {name: getattr(self, name) for name in names}
+    def _arrays(self) -> dict[str, Array]:
+        return {name: getattr(self, name) for name in _ARRAYS}
 
     def to_dict(self) -> dict[str, Any]:
-        about = {name: getattr(self, name) for name in "limit_state target_beta status warnings calls seed".split()}
-        about["met_until"] = None if self.target_beta is None else self.met_until()
-        return dict(show.strict(about | self._columns()))
+        met_until = None if self.target_beta is None else self.met_until()
+        return super().to_dict() | exported({"met_until": met_until} | self._arrays())
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each time."""
         import pandas as pd
 
-        return pd.DataFrame(self._columns()).rename_axis("row")
+        return pd.DataFrame(self._arrays()).rename_axis("row")
 
     def _heading(self) -> str:
         return f"Service life of {self.limit_state}, seed {self.seed}, {show.counted(self.calls, 'model call')}"
 
-    def _table(self) -> tuple[list[str], list[list[str]]]:
+    def _columns(self) -> tuple[Column, ...]:
+        return _COLUMNS
+
+    def _rows(self) -> list[dict[str, float]]:
+        """A dozen or so, at round times."""
         count = len(self.t)
         stride = next(s for s in (1, 2, 5, 10, 20, 50) if count <= s * _ROWS_SHOWN)
-        rows = [
-            [
-                show.short(self.t[row]),
-                show.probability(self.pf[row], self.cov[row]),
-                show.index(self.beta[row]),
-                show.probability(self.pf_given_survival[row], self.cov_given_survival[row]),
-                show.index(self.beta_given_survival[row]),
-            ]
-            for row in sorted({0, *range(stride - 1, count, stride), count - 1})
-        ]
-        return ["t", "Pf up to t", "β", "Pf of that step, given survival", "β"], rows
+        arrays = self._arrays()
+        rows = sorted({0, *range(stride - 1, count, stride), count - 1})
+        return [{name: values[row] for name, values in arrays.items()} for row in rows]
 
     @property
     def summary(self) -> str:
@@ -190,7 +201,7 @@ class ServiceLife(Exportable):
         return f"{target} holds until t = {last:g}{doubt}." if last else f"{target} is missed from the start{doubt}."
 
     def _notes(self) -> list[str]:
-        return [*filter(None, [self.summary]), *(f"Warning: {warning}" for warning in self.warnings)]
+        return [*filter(None, [self.summary]), *("Warning: " + warning for warning in self.warnings)]
 
 
 def service_life(
@@ -287,10 +298,10 @@ def _follow(model: Evaluator, seed: int, target_cov: float, rough: bool) -> Serv
     hazards[:left] = 0
     status, warnings = _doubts(estimates, times[:left], float(np.median(hazard_cov)))
     if hazards[0] < _LIKELY:  # a member that starts safe and wears out has the right sign
-        warnings = tuple(warning for warning in warnings if warning != FLIPPED)
+        warnings = tuple(warning for warning in warnings if warning.code != Code.MEAN_FAILS)
     if rough and status != NO_FAILURES:
         status = IMPRECISE
-        warnings = ("This is a first guess. Pass rough=False.", *snapshot.warnings)
+        warnings = (Notice(Code.FIRST_GUESS, "This is a first guess.", IN_FULL), *snapshot.warnings)
     return ServiceLife(
         limit_state=event.name,
         t=times,
@@ -326,7 +337,7 @@ def _stretch(
     snapshot = model.snapshot
     assert isinstance(snapshot, Unfolded) and snapshot.plan
     if math.isnan(estimate.pf):
-        raise ProblemError(f"there is no estimate up to t = {times[-1]:g}. {estimate.warnings[0]}")
+        raise ProblemError(f"there is no estimate up to t = {times[-1]:g}. " + estimate.warnings[0])
     walk = snapshot.plan.walk(snapshot.stated.event(estimate.name).cuts)
     points = estimate._points
     if points is None and estimate.pf < _LIKELY:  # the method has fallen back on chains, which leave no weights
@@ -371,16 +382,16 @@ def _chances(model: Evaluator, walk: Walk, x: Array, times: Array) -> Array:
     return np.where(chances < 0, 1.0, chances)
 
 
-def _doubts(estimates: list[Estimate], unfailed: Array, hazard_cov: float) -> tuple[str, tuple[str, ...]]:
+def _doubts(estimates: list[Estimate], unfailed: Array, hazard_cov: float) -> tuple[str, tuple[Notice, ...]]:
     """The status and the warnings. `unfailed` has the first times, up to which no failure was found."""
     found = [estimate for estimate in estimates if estimate.status != NO_FAILURES]
     if not found:
         return NO_FAILURES, estimates[0].warnings
     warnings = list(dict.fromkeys(warning for estimate in found for warning in estimate.warnings))
     if len(unfailed):
-        warnings.append(f"No failure was found up to t = {unfailed[-1]:g}, where Pf is shown as 0. Check any bounds.")
+        cause = f"No failure was found up to t = {unfailed[-1]:g}, where Pf is shown as 0."
+        warnings.append(Notice(Code.NO_FAILURE, cause, "Check any bounds."))
     if hazard_cov > _NOISY:
-        warnings.append(
-            f"Single steps are rough: Pf given survival has an error of about {hazard_cov:.0%}. Lower target_cov."
-        )
+        cause = f"Single steps are rough: Pf given survival has an error of about {hazard_cov:.0%}."
+        warnings.append(Notice(Code.LARGE_ERROR, cause, "Lower `target_cov`."))
     return OK if all(estimate.status == OK for estimate in found) else IMPRECISE, tuple(warnings)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,13 +15,10 @@ from relcore.formula import variable_of
 from relcore.methods.analyze import run, snapshot_of
 from relcore.methods.base import seed_of
 from relcore.methods.conditioning import chance_of_observations, sample_size, weighted_sample
-from relcore.methods.results import Estimate, frame_of, table_of
+from relcore.methods.results import Estimate, Labelled, estimate_columns, labelled
 from relcore.model.dependent import Dependent
 from relcore.model.problem import Problem
-from relcore.results.base import Exportable
-
-if TYPE_CHECKING:
-    import pandas as pd
+from relcore.results.base import Column, Exportable
 
 _VARIABLES_SHOWN = 12
 _CHANCE_COV = 0.002
@@ -57,27 +54,21 @@ class Updating(Exportable):
     calls: int
     seed: int
 
+    _exported = "limit_state chances calls seed variables before each after"
+
     @property
     def rows(self) -> dict[str, Estimate]:
         alone = {f"Given {name} alone": estimate for name, estimate in self.each.items() if len(self.each) > 1}
         return {"Before": self.before, **alone, "After": self.after}
 
-    def to_dict(self) -> dict[str, Any]:
-        about = {name: getattr(self, name) for name in ("limit_state", "chances", "calls", "seed")}
-        about["variables"] = {name: moved._asdict() for name, moved in self.variables.items()}
-        each = {name: estimate.to_dict() for name, estimate in self.each.items()}
-        return dict(show.strict(about), before=self.before.to_dict(), each=each, after=self.after.to_dict())
-
-    def to_frame(self) -> pd.DataFrame:
-        """One row for each state of knowledge."""
-        return frame_of(self.rows).rename_axis("knowledge")
-
     def _heading(self) -> str:
         return f"Updating of {self.limit_state}, seed {self.seed}, {show.counted(self.calls, 'model call')}"
 
-    def _table(self) -> tuple[list[str], list[list[str]]]:
-        header, rows = table_of(self.rows.values())
-        return ["Knowledge", *header[1:]], [[name, *row[1:]] for name, row in zip(self.rows, rows, strict=True)]
+    def _columns(self) -> list[Column]:
+        return [Column("knowledge", "Knowledge", of="name"), *estimate_columns()]
+
+    def _rows(self) -> list[Labelled]:
+        return labelled(self.rows)
 
     def _notes(self) -> list[str]:
         notes = [
@@ -86,7 +77,7 @@ class Updating(Exportable):
             for name, moved in list(self.variables.items())[:_VARIABLES_SHOWN]
         ]
         notes += [f"{name} had a probability of {show.probability(p, 0.01)}." for name, p in self.chances.items()]
-        return notes + [f"Warning: {text}" for text in dict.fromkeys((*self.after.warnings, *self.before.warnings))]
+        return notes + ["Warning: " + text for text in dict.fromkeys((*self.after.warnings, *self.before.warnings))]
 
 
 def updating(

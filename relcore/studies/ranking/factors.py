@@ -29,6 +29,7 @@ from relcore.methods.search.design_points import Search
 from relcore.methods.search.planes import Plane
 from relcore.methods.search.surface import Surface
 from relcore.methods.search.symmetry import interchangeable
+from relcore.notices import Code, Notice
 from relcore.studies.ranking import derivatives
 
 Cut = tuple[int, ...]
@@ -80,19 +81,17 @@ class FixedAnalysis(NamedTuple):
         return self.after / self.before - 1 if _LEAST_BETA < abs(self.before) < math.inf else math.nan
 
 
-def dropped_correlations(snapshot: Snapshot, names: Collection[str]) -> list[str]:
+def dropped_correlations(snapshot: Snapshot, names: Collection[str]) -> list[Notice]:
     """A warning, if fixing these variables takes a correlation out of the problem."""
     joint = snapshot.joint
     tied = dict.fromkeys(variable_of(joint.names[column]) for column in joint.tied if joint.names[column] in names)
     if not tied:
         return []
-    return [
-        f"Fixing {' or '.join(tied)} drops its correlation: the other variables keep their own distributions. "
-        "To condition them on a value instead, draw a fragility curve."
-    ]
+    cause = f"Fixing {' or '.join(tied)} drops its correlation: the other variables keep their own distributions."
+    return [Notice(Code.CAVEAT, cause, "To condition them on a value instead, draw a fragility curve.")]
 
 
-_FEW_VARIABLES = 20  # up to here, a new search tries all its starts; past it, the known design points and the origin
+_MAX_FOR_ALL_STARTS = 20  # variables: past this, a new search starts from the known design points and the origin
 MAX_ANALYSES = 24  # different variables: up to here, each can have a new analysis of its own
 _FORM_IS_ROUGH = 0.05  # its distance from the simulated β, as a share of β
 _COSTLY = 100  # variables, from which a simulation takes seconds
@@ -312,7 +311,7 @@ class Factors:
             )
             for cut, planes in self.found.items()
         }
-        starts = self.form.starts if snapshot.dimension <= _FEW_VARIABLES else 1
+        starts = self.form.starts if snapshot.dimension <= _MAX_FOR_ALL_STARTS else 1
         searches = self._search(self.model.of(snapshot), starts, known)
         return _approximation(snapshot, self.event, searches).beta
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -21,7 +21,8 @@ from relcore.methods.form import Form
 from relcore.methods.results import OK
 from relcore.model.laws import NormalLaw
 from relcore.model.problem import Problem
-from relcore.results.base import Exportable
+from relcore.notices import IN_FULL, MORE_CALLS, Code, Notice
+from relcore.results.base import Column, Exportable
 from relcore.studies.lifetime.combination import on_leading_case
 from relcore.studies.ranking.factors import (
     MAX_ANALYSES,
@@ -70,10 +71,12 @@ class Ranking(Exportable):
     fixable_error: float
     tolerance: float
     swarm: ProbablePoint
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     calls: int
     seed: int
     _problem: Problem
+
+    _exported = "limit_state beta source variables fixable fixable_error tolerance warnings calls seed"
 
     def __getitem__(self, name: str) -> dict[str, float]:
         return dict(vars(self)["variables"][name])  # the field itself would copy every row
@@ -81,10 +84,6 @@ class Ranking(Exportable):
     def reduced(self) -> Problem:
         """The problem with the `fixable` variables made constants."""
         return with_fixed(self._problem, self.fixable)
-
-    def to_dict(self) -> dict[str, Any]:
-        names = "limit_state beta source variables fixable fixable_error tolerance warnings calls seed".split()
-        return dict(show.strict({name: getattr(self, name) for name in names}))
 
     def to_frame(self) -> pd.DataFrame:
         import pandas as pd
@@ -97,34 +96,23 @@ class Ranking(Exportable):
             f"{self.limit_state}: β = {show.index(self.beta, 3)} by {source}, {show.counted(self.calls, 'model call')}"
         )
 
-    def _table(self) -> tuple[list[str], list[list[str]]]:
-        columns: dict[str, tuple[str, Callable[[float], str]]] = {
-            "most_probable_point": ("Probable point", show.short),
-            "density_factor": ("Density factor", _factor),
-            "alpha": ("α", _factor),
-            "gamma": ("γ", _factor),
-            "design_value": ("Design value", show.short),
-            "partial_factor": ("Partial factor", _factor),
-            "sigma_factor": ("σ factor", _factor),
-            "combined_factor": ("Combined", _factor),
-            "dbeta_dmean": ("∂β/∂μ", lambda value: show.short(value, 3)),
-            "dbeta_dstd": ("∂β/∂σ", lambda value: show.short(value, 3)),
-            "omission_predicted": ("Fixed: predicted", _change),
-            "omission_exact": ("Fixed: exact", _change),
-            "omission_simulated": ("Fixed: simulated", _change),
-        }
+    def _columns(self) -> list[Column]:
+        """Those that hold something. The frame has every factor."""
         filled = {key for row in self.variables.values() for key, value in row.items() if not math.isnan(value)}
         if not self._problem._snapshot().joint.tied:
             filled.discard("gamma")
         if "partial_factor" not in filled:
             filled.discard("design_value")
-        keys = [key for key in columns if key in filled]
-        rows = [[name, *(columns[key][1](self._shown(name, key)) for key in keys)] for name in self.variables]
-        return ["Variable", *(columns[key][0] for key in keys)], rows
+        return [Column("variable", "Variable"), *(column for column in _COLUMNS if column.key in filled)]
 
-    def _shown(self, name: str, key: str) -> float:
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            {"variable": name} | {key: self._shown(name, key, value) for key, value in row.items()}
+            for name, row in self.variables.items()
+        ]
+
+    def _shown(self, name: str, key: str, value: float) -> float:
         """The value, without the dust that a search leaves in the place of 0."""
-        value = self[name][key]
         std = self._problem._snapshot().laws[name].std
         if key.startswith("dbeta") and abs(value) * std < _NOISE * bool(std):
             return 0.0
@@ -143,6 +131,23 @@ def _factor(value: float) -> str:
 
 def _change(error: float) -> str:
     return "over 1,000%" if 10 < abs(error) < math.inf else show.percent(error)
+
+
+_COLUMNS = (
+    Column("most_probable_point", "Probable point", show.short),
+    Column("density_factor", "Density factor", _factor),
+    Column("alpha", "α", _factor),
+    Column("gamma", "γ", _factor),
+    Column("design_value", "Design value", show.short),
+    Column("partial_factor", "Partial factor", _factor),
+    Column("sigma_factor", "σ factor", _factor),
+    Column("combined_factor", "Combined", _factor),
+    Column("dbeta_dmean", "∂β/∂μ", lambda value: show.short(value, 3)),
+    Column("dbeta_dstd", "∂β/∂σ", lambda value: show.short(value, 3)),
+    Column("omission_predicted", "Fixed: predicted", _change),
+    Column("omission_exact", "Fixed: exact", _change),
+    Column("omission_simulated", "Fixed: simulated", _change),
+)
 
 
 def _listed(names: Any) -> str:
@@ -260,7 +265,8 @@ def rank_on(
 
 def _swarm(factors: Factors) -> ProbablePoint:
     if obstacle := no_density(factors.snapshot):
-        return not_located(factors.snapshot, f"There are no density factors: {obstacle}. Go by the other factors.")
+        warning = Notice(Code.CAVEAT, f"There are no density factors: {obstacle}.", "Go by the other factors.")
+        return not_located(factors.snapshot, warning)
     starts = [factors.joint.to_x(point.u[None])[0] for point in factors.points]
     return locate(factors.model, factors.event, np.random.default_rng(factors.seed), starts=starts)
 
@@ -338,57 +344,72 @@ def _omissions(factors: Factors, simulate: bool, rough: bool) -> dict[str, dict[
     }
 
 
-def _warnings(factors: Factors, table: dict[str, dict[str, float]], simulate: bool, rough: bool) -> Iterator[str]:
-    joint = factors.joint
+def _warnings(factors: Factors, table: dict[str, dict[str, float]], simulate: bool, rough: bool) -> Iterator[Notice]:
     if rough:
-        yield "This is a first guess, which no new analysis has checked. Pass rough=False."
+        yield Notice(Code.FIRST_GUESS, "This is a first guess, which no new analysis has checked.", IN_FULL)
     else:
         yield from _of_the_analyses(factors, simulate)
+    yield from (Notice(Code.CAVEAT, *caveat) for caveat in _caveats(factors))
+    yield from dropped_correlations(factors.snapshot, set(factors.joint.names))
+    if vital := [name for name, row in table.items() if row["omission_exact"] == math.inf]:
+        cause = f"With {' or '.join(vital)} fixed, no failure was found: it then seems impossible."
+        yield Notice(Code.CAVEAT, cause, "Keep it random.")
+
+
+def _caveats(factors: Factors) -> Iterator[tuple[str, str]]:
+    """Where a factor does not mean what it usually does, each with what to go by instead."""
+    joint = factors.joint
     if factors.by_form and len(factors.points) > 1:
         yield (
             f"α and the derivatives combine {len(factors.points)} design points, and the design values are those of "
-            "the nearest. Rank each failure mode as a limit state of its own to tell them apart."
+            "the nearest.",
+            "Rank each failure mode as a limit state of its own to tell them apart.",
         )
     if joint.tied or not all(isinstance(law, NormalLaw) for law in joint.laws):
-        yield "The σ-based factor is derived for independent normal variables. Go by the exact omission errors."
+        yield "The σ-based factor is derived for independent normal variables.", "Go by the exact omission errors."
     if joint.singular:
-        yield "α cannot tell fully correlated variables apart. Go by the derivatives and the exact omission errors."
+        yield "α cannot tell fully correlated variables apart.", "Go by the derivatives and the exact omission errors."
     elif joint.tied:
-        yield "With correlation α depends on the order of the variables. Rank by γ."
+        yield "With correlation α depends on the order of the variables.", "Rank by γ."
     unmoved = [name for name, slope in zip(joint.names, factors.slopes[1], strict=True) if math.isnan(slope)]
     if 0 < len(unmoved) < joint.dimension:
         yield (
             f"There are no derivatives for {_listed(unmoved)}, so the σ-based and combined factors are shares among "
-            "the others only. Go by the exact omission errors."
+            "the others only.",
+            "Go by the exact omission errors.",
         )
     if any(name.startswith("char(") for name in factors.snapshot.inputs):
-        yield "The factors hold each characteristic value as it is. Sweep a variable to let its value follow."
-    yield from dropped_correlations(factors.snapshot, set(joint.names))
-    if vital := [name for name, row in table.items() if row["omission_exact"] == math.inf]:
-        yield f"With {' or '.join(vital)} fixed, no failure was found: it then seems impossible. Keep it random."
+        yield "The factors hold each characteristic value as it is.", "Sweep a variable to let its value follow."
 
 
-def _of_the_analyses(factors: Factors, simulate: bool) -> Iterator[str]:
+def _of_the_analyses(factors: Factors, simulate: bool) -> Iterator[Notice]:
     simulated = factors.simulated()
     if not factors.by_form:
-        cause = against_form(factors.snapshot) or "FORM did not converge"
-        yield (
-            f"{cause}, so there is no α and no design value. The derivatives come from stored samples, "
-            "and the predicted errors from the density factor. Go by the exact errors, which come from simulation."
+        obstacle = against_form(factors.snapshot)
+        yield Notice(
+            Code.CAVEAT if obstacle else Code.NO_DESIGN_POINT,
+            f"{obstacle or 'FORM did not converge'}, so there is no α and no design value. The derivatives come from "
+            "stored samples, and the predicted errors from the density factor.",
+            "Go by the exact errors, which come from simulation.",
         )
     elif factors.form_is_rough:
-        advice = "Go by the exact omission errors, which come from simulation."
+        remedy = "Go by the exact omission errors, which come from simulation."
         if not factors.prefers_simulation:
-            advice = "Go by the simulated omission errors." if simulate else "Pass simulate=True."
-        yield f"Simulation gives β = {simulated.beta:.2f}, so FORM's factors are rough here. {advice}"
+            remedy = "Go by the simulated omission errors." if simulate else "`Pass simulate=True`."
+        cause = f"Simulation gives β = {simulated.beta:.2f}, so FORM's factors are rough here."
+        yield Notice(Code.POOR_APPROXIMATION, cause, remedy)
     if factors.by_form and (ran_out := {search.ran_out for search in factors.searches.values()} - {None}):
-        advice = "Raise max_calls." if "calls" in ran_out else "Raise starts."
-        yield f"The search may have missed design points, and with them variables that matter. {advice}"
+        code, remedy = (
+            (Code.OUT_OF_CALLS, MORE_CALLS) if "calls" in ran_out else (Code.MISSED_REGION, "Raise `starts`.")
+        )
+        yield Notice(code, "The search may have missed design points, and with them variables that matter.", remedy)
     if simulated.status != OK or not factors.by_form:
         yield from simulated.warnings
     if factors.many:
         others = "from one step of the search" if factors.by_form else "missing"
-        yield (
+        yield Notice(
+            Code.CAVEAT,
             f"With over {MAX_ANALYSES} variables only the most important were analysed again, and the others' exact "
-            f"omission errors are {others}. Fix any one with omit to check it."
+            f"omission errors are {others}.",
+            "Fix any one with omit to check it.",
         )

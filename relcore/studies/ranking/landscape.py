@@ -16,7 +16,7 @@ from relcore.case.events import Event
 from relcore.evaluation.evaluator import Evaluator
 from relcore.model.laws import Law
 
-_FEW_VARIABLES = 30  # past this, SLSQP's n³ tells, and a search with no gradient finds nothing
+_MAX_FOR_SLSQP = 30  # variables: past this, SLSQP's n³ tells, and a search with no gradient finds nothing
 _MAX_STARTS = 4
 _MAX_PLANES = 12  # subspaces that one climb tries, with many variables
 _AT_REST = 1e-3  # in standard deviations
@@ -60,7 +60,7 @@ class Landscape:
 
     def polish(self, rng: np.random.Generator, starts: Iterable[Array]) -> None:
         """Improve `best`, from itself and from `starts`."""
-        many = self.joint.dimension > _FEW_VARIABLES
+        many = self.joint.dimension > _MAX_FOR_SLSQP
         points = list(starts)[: 1 if many else _MAX_STARTS]
         if not points and (many or self.best is None):  # the swarm is lost, as where failure is very far off
             points.append(self.mode)
@@ -82,7 +82,7 @@ class Landscape:
 
         With many variables, each climb is within the few directions that the slopes so far have shown.
         """
-        if len(start) <= _FEW_VARIABLES:
+        if len(start) <= _MAX_FOR_SLSQP:
             return self._climb_along(start, cut, None)
         shown = np.empty((0, len(start)))
         for _ in range(_MAX_PLANES):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from relcore import formatting as show
 from relcore.errors import number, require, unknown
@@ -14,15 +14,12 @@ from relcore.formula import elements
 from relcore.methods.analyze import snapshot_of
 from relcore.methods.base import seed_of
 from relcore.model.problem import Problem
-from relcore.results.base import Exportable
+from relcore.notices import Notice
+from relcore.results.base import Column, Exportable
 from relcore.studies.lifetime.combination import on_leading_case
 from relcore.studies.ranking.factors import Factors, dropped_correlations
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _TARGET_COV = 0.01  # of each simulation: the two βs then differ by chance far less than any tolerance
-_FIGURES = ("beta", "beta_fixed", "source", "error", "predicted", "sigma_factor", "tolerance", "within")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -48,46 +45,39 @@ class OmissionStudy(Exportable):
     predicted: float
     sigma_factor: float
     tolerance: float
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     seed: int
     calls: int
+
+    _exported = (
+        "limit_state names beta beta_fixed source error predicted sigma_factor tolerance within warnings seed calls"
+    )
 
     @property
     def within(self) -> bool:
         """Whether the change in β is known to be within the tolerance."""
         return abs(self.error) <= self.tolerance
 
-    def to_dict(self) -> dict[str, Any]:
-        names = ("limit_state", "names", *_FIGURES, "warnings", "seed", "calls")
-        return dict(show.strict({name: getattr(self, name) for name in names}))
-
-    def to_frame(self) -> pd.DataFrame:
-        import pandas as pd
-
-        row = {name: getattr(self, name) for name in _FIGURES}
-        return pd.DataFrame([row], pd.Index([", ".join(self.names)], name="fixed"))
-
     def _heading(self) -> str:
         source = "FORM" if self.source == "form" else self.source
         return f"{self.limit_state} with {', '.join(self.names) or 'nothing'} fixed, by {source}"
 
-    def _table(self) -> tuple[list[str], list[list[str]]]:
-        cells = {
-            "β before": show.index(self.beta, 3),
-            "β after": show.index(self.beta_fixed, 3),
-            "Change": show.percent(self.error),
-            "Predicted from α": show.percent(self.predicted),
-            "Sum of σ-based factors": show.percent(self.sigma_factor),
-            f"Within {100 * self.tolerance:g}%": show.MISSING
-            if math.isnan(self.error)
-            else "yes"
-            if self.within
-            else "no",
-        }
-        return list(cells), [list(cells.values())]
+    def _columns(self) -> list[Column]:
+        answer = show.MISSING if math.isnan(self.error) else "yes" if self.within else "no"
+        return [
+            Column("fixed", of=lambda _: ", ".join(self.names)),
+            Column("beta", "β before", lambda beta: show.index(beta, 3)),
+            Column("beta_fixed", "β after", lambda beta: show.index(beta, 3)),
+            Column("source"),
+            Column("error", "Change", show.percent),
+            Column("predicted", "Predicted from α", show.percent),
+            Column("sigma_factor", "Sum of σ-based factors", show.percent),
+            Column("tolerance"),
+            Column("within", f"Within {100 * self.tolerance:g}%", lambda _: answer),
+        ]
 
-    def _notes(self) -> list[str]:
-        return list(self.warnings)
+    def _rows(self) -> list[OmissionStudy]:
+        return [self]
 
 
 def omit(

@@ -33,7 +33,8 @@ from relcore.methods.results import NO_FAILURES, NOT_CONVERGED, OK
 from relcore.model.dependence import Joint
 from relcore.model.laws import UniformLaw
 from relcore.model.problem import Problem
-from relcore.results.base import Tabular
+from relcore.notices import MORE_CALLS, Code, Notice
+from relcore.results.base import Column, Tabular
 from relcore.studies.lifetime.combination import on_leading_case
 from relcore.studies.ranking.landscape import Landscape
 
@@ -74,7 +75,7 @@ class ProbablePoint(Tabular):
     density_factor: dict[str, float]
     log_density: float
     status: str
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     calls: int
     columns: tuple[str, ...] = ()
     trail: Array = field(default_factory=lambda: np.empty((0, 0, 0)))
@@ -83,12 +84,13 @@ class ProbablePoint(Tabular):
     def _heading(self) -> str:
         return f"Most probable failure point ({self.status}, {show.counted(self.calls, 'model call')})"
 
-    def _table(self) -> tuple[list[str], list[list[str]]]:
-        rows = [[name, show.short(x), show.index(self.density_factor[name], 3)] for name, x in self.x.items()]
-        return ["Variable", "Value", "Density factor"], rows
+    def _columns(self) -> list[Column]:
+        factor = Column("factor", "Density factor", lambda factor: show.index(factor, 3))
+        return [Column("name", "Variable"), Column("x", "Value", show.short), factor]
 
-    def _notes(self) -> list[str]:
-        return list(self.warnings)
+    def _rows(self) -> list[dict[str, Any]]:
+        factors = self.density_factor
+        return [{"name": name, "x": x, "factor": factors[name]} for name, x in self.x.items()]
 
 
 def most_probable_point(
@@ -152,7 +154,7 @@ def no_density(snapshot: Snapshot) -> str | None:
     return "fully correlated variables have no joint density" if joint.singular else None
 
 
-def not_located(snapshot: Snapshot, *warnings: str) -> ProbablePoint:
+def not_located(snapshot: Snapshot, *warnings: Notice) -> ProbablePoint:
     """What stands in a ranking for which no swarm has flown."""
     unknown = dict.fromkeys(snapshot.variables, math.nan)
     return ProbablePoint(
@@ -188,16 +190,18 @@ def locate(
             land.polish(rng, starts)
     except OutOfCalls:
         status = NOT_CONVERGED
-        warnings.append("The calls ran out before the swarm had settled. Raise max_calls.")
+        warnings.append(Notice(Code.OUT_OF_CALLS, "The calls ran out before the swarm had settled.", MORE_CALLS))
     x = factors = dict.fromkeys(snapshot.variables, math.nan)
     if land.best is None:
         if status == OK:
             status = NO_FAILURES
-            warnings.append("The swarm found no failure. Analyse the problem to see whether failure is possible.")
+            remedy = "Analyse the problem to see whether failure is possible."
+            warnings.append(Notice(Code.NO_FAILURE, "The swarm found no failure.", remedy))
     elif land.height >= land.heights(land.mode[None])[0] - 1e-9:
         status = MODE_FAILS
         x = snapshot.by_variable(land.best)
-        warnings.append("The mode itself fails, so there are no density factors. Check the sign of g.")
+        cause = "The mode itself fails, so there are no density factors."
+        warnings.append(Notice(Code.MEAN_FAILS, cause, "Check the sign of g."))
     else:
         pairs = zip(land.joint.laws, land.best, strict=True)
         log_density, log_peak = np.array([law.logpdf(np.array([value, law.mode])) for law, value in pairs]).T
@@ -250,11 +254,13 @@ def _fly(land: Landscape, rng: np.random.Generator, particles: int, iterations: 
     return trail
 
 
-def _blind_spots(joint: Joint, log_peak: Array) -> Iterator[str]:
+def _blind_spots(joint: Joint, log_peak: Array) -> Iterator[Notice]:
     """Where the density factor says nothing of a variable's effect."""
     names = [variable_of(name) for name in joint.names]
     for name, (law, peak) in dict(zip(names, zip(joint.laws, log_peak, strict=True), strict=True)).items():
         if peak == math.inf:
-            yield f"The density of {name} is unbounded at its mode, so its ζ is 1 whatever its effect. Rank it by α."
+            cause = f"The density of {name} is unbounded at its mode, so its ζ is 1 whatever its effect."
+            yield Notice(Code.CAVEAT, cause, "Rank it by α.")
         elif isinstance(law, UniformLaw):
-            yield f"{name} is uniform, so its density factor is 0 whatever its effect. Rank it by α."
+            cause = f"{name} is uniform, so its density factor is 0 whatever its effect."
+            yield Notice(Code.CAVEAT, cause, "Rank it by α.")

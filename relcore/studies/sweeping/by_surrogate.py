@@ -19,6 +19,7 @@ from relcore.methods.review import reviewed
 from relcore.methods.surrogate.assessment import ANY_BETA, Question
 from relcore.methods.surrogate.learner import Learner
 from relcore.model.problem import Problem
+from relcore.notices import Code, Notice
 from relcore.studies.ranking.factors import Factors
 from relcore.studies.sweeping.sweepers import Sweeper
 
@@ -41,7 +42,7 @@ def _estimate(learner: Learner, question: Question) -> Estimate:
     return reviewed(learner.estimate(question), question.event, model.of(question.snapshot), tuple(model.failed_runs))
 
 
-def for_ranking(model: Evaluator, seed: int, settings: dict[str, Any]) -> tuple[Evaluator, tuple[str, ...]]:
+def for_ranking(model: Evaluator, seed: int, settings: dict[str, Any]) -> tuple[Evaluator, tuple[Notice, ...]]:
     """A stand-in for the model that knows β, and β with each variable fixed; and warnings of what it does not."""
     snapshot = model.snapshot
     (event,) = snapshot.events
@@ -64,15 +65,15 @@ def for_ranking(model: Evaluator, seed: int, settings: dict[str, Any]) -> tuple[
         if each.doubt > 1
     ]
     if rough:
-        warnings.append(
-            f"The surrogate leaves β in doubt with these variables fixed: {', '.join(rough)}. "
-            f"Raise max_calls above {model.calls}; a store keeps the runs."
-        )
+        cause = f"The surrogate leaves β in doubt with these variables fixed: {', '.join(rough)}."
+        remedy = f"Raise `max_calls` above {model.calls}; a store keeps the runs."
+        warnings.append(Notice(Code.SURROGATE_IN_DOUBT, cause, remedy))
     if guessed := [name for name, each in zip(names, omissions, strict=True) if each.extrapolated]:
-        warnings.append(
+        cause = (
             f"With {' or '.join(guessed)} fixed, failure lies far beyond every run, so the size of that omission error "
-            "is a guess. Keep such a variable random."
+            "is a guess."
         )
+        warnings.append(Notice(Code.SURROGATE_IN_DOUBT, cause, "Keep such a variable random."))
     return learner.stand_in(), tuple(warnings)
 
 

@@ -8,7 +8,7 @@ Between its points the curve is interpolated in β, and in ln h where h is posit
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -25,10 +25,11 @@ from relcore.formula import variable_of
 from relcore.methods import precision
 from relcore.methods.analyze import run, snapshot_of
 from relcore.methods.base import seed_of
-from relcore.methods.results import NO_FAILURES, OK, Estimate, Result
+from relcore.methods.results import NO_FAILURES, OK, Estimate, Result, estimate_columns
 from relcore.model.laws import Law
 from relcore.model.problem import Problem
-from relcore.results.base import Exportable
+from relcore.notices import Code, Notice
+from relcore.results.base import Column, Exportable
 from relcore.studies.sweeping.sweepers import SweepPoint
 
 if TYPE_CHECKING:
@@ -123,12 +124,15 @@ class Fragility(Exportable):
     name: str
     points: tuple[SweepPoint, ...]
     total: Estimate
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     seed: int
     calls: int
     _curve: Curve  # through the points, and through those tried in the search for the median
     _law: Law
     _unit: str
+
+    _exported = "name median_capacity dispersion pf warnings seed calls points total"
+    _listed = "points"
 
     @property
     def pf(self) -> float:
@@ -153,31 +157,26 @@ class Fragility(Exportable):
         """The chance of failure given this value. NaN outside the values that were analysed."""
         return float(special.ndtr(-self._curve.beta_at(np.array(number(value, "the value")))))
 
-    def _rows(self) -> list[dict[str, Any]]:
-        figures = ("pf", "beta", "cov", "status")
-        return [
-            {"value": point.value, **{name: getattr(point.estimate, name) for name in figures}, "calls": point.calls}
-            for point in self.points
-        ]
-
-    def to_dict(self) -> dict[str, Any]:
-        names = ("name", "median_capacity", "dispersion", "pf", "warnings", "seed", "calls")
-        about = {name: getattr(self, name) for name in names} | {"points": self._rows()}
-        return dict(show.strict(about), total=self.total.to_dict())
-
     def to_frame(self) -> pd.DataFrame:
         """A row for each point."""
         import pandas as pd
 
-        return pd.DataFrame(self._rows(), pd.Index([self.name] * len(self.points), name="name"))
+        return pd.DataFrame(self._records(), pd.Index([self.name] * len(self.points), name="name"))
 
     def _heading(self) -> str:
         return f"Fragility of {self.total.name} in {self.name}, {show.counted(self.calls, 'model call')}"
 
-    def _table(self) -> tuple[list[str], list[list[str]]]:
-        columns = ["Pf", "β", "95% interval", "Status"]
-        rows = [[show.short(p.value), *(p.estimate.as_text()[column] for column in columns)] for p in self.points]
-        return [self.name, f"Pf given {self.name}", *columns[1:]], rows
+    def _columns(self) -> list[Column]:
+        pf, *others = estimate_columns("pf", "beta", "cov", "interval", "status")
+        return [
+            Column("value", self.name, show.short),
+            pf._replace(title=f"Pf given {self.name}"),
+            *others,
+            Column("calls"),
+        ]
+
+    def _rows(self) -> tuple[SweepPoint, ...]:
+        return self.points
 
     def _notes(self) -> list[str]:
         total = self.total.as_text()
@@ -207,7 +206,7 @@ class _Survey:
             except ModelError:
                 raise
             except ProblemError as error:
-                self._found[value] = precision.unanswered(self._event, str(error)), 0
+                self._found[value] = precision.unanswered(self._event, Notice(Code.DECLINED, str(error))), 0
         return self._found[value]
 
     def point(self, name: str, value: float) -> SweepPoint:
@@ -349,18 +348,20 @@ def _law_of(problem: Problem, snapshot: Snapshot, name: str) -> Law:
     return joint.laws[joint.names.index(name)] if name in joint.names else snapshot.laws[name]
 
 
-def _warnings(name: str, points: Sequence[SweepPoint], curve: Curve) -> list[str]:
-    doubts: dict[str, list[str]] = {}
+def _warnings(name: str, points: Sequence[SweepPoint], curve: Curve) -> Iterator[Notice]:
+    doubts: dict[Notice, list[str]] = {}
     for point in points:
         if point.estimate.status not in (OK, NO_FAILURES):
             doubts.setdefault(point.estimate.warnings[0], []).append(show.short(point.value))
-    warnings = [f"At {name} = {', '.join(values)}: {doubt}" for doubt, values in doubts.items()]
+    yield from (f"At {name} = {', '.join(values)}: " + doubt for doubt, values in doubts.items())
     crossings = len(curve.crossings(0))
     if crossings > 1:
-        warnings.append(f"The curve passes ½ more than once, so there is no one capacity. Study each side of {name}.")
+        cause = "The curve passes ½ more than once, so there is no one capacity."
+        yield Notice(Code.NOT_UNIQUE, cause, f"Study each side of {name}.")
     elif not crossings and len(curve.values):
         span = f"from {show.short(curve.values[0], 3)} to {show.short(curve.values[-1], 3)}"
-        warnings.append(f"The curve does not pass ½ for {name} {span}, so there is no median. Try other values.")
+        cause = f"The curve does not pass ½ for {name} {span}, so there is no median."
+        yield Notice(Code.CAVEAT, cause, "Try other values.")
     elif curve.turns:
-        warnings.append(f"Failure grows likelier on both sides of {name}, and the median capacity is that of one side.")
-    return warnings
+        cause = f"Failure grows likelier on both sides of {name}, and the median capacity is that of one side."
+        yield Notice(Code.NOT_UNIQUE, cause)

@@ -18,7 +18,7 @@ from scipy import special
 from relcore.arrays import Array, beta_of, effective_size, log_sum, normalised, pf_of
 from relcore.case.events import Event
 from relcore.case.snapshot import Snapshot
-from relcore.errors import at, quote, require, unknown
+from relcore.errors import at, checking_keywords, quote, require, unknown
 from relcore.formatting import probability
 from relcore.formula import elements
 from relcore.methods import kriging, precision, wsm
@@ -28,6 +28,7 @@ from relcore.model.dependence import Joint
 from relcore.model.distributions import as_distribution
 from relcore.model.laws import Law
 from relcore.model.problem import Problem
+from relcore.notices import Code, Notice
 
 
 def reweighted_estimate(log_weights: Array, log_ratios: Array, count: int) -> tuple[float, float, float]:
@@ -56,9 +57,11 @@ _MAX_OUTSIDE = 0.05  # of Pf, that may lie where no point could be drawn
 _MAX_UNSEEN = 5  # times Pf, that may lie past the farthest ordinary point, where g is most likely safe
 _MAX_GAIN = 30  # in weight, of a point that nearly fails over any failed one
 _SKEW = 4  # new weights are skewed, so their spread is known as if from this many times fewer points
+_ANEW = "Run a new analysis."
 _BEYOND_A_LAW = {"every", "maximum_over", "chance", "correlation_length"}  # fields that only a problem can work in
 
 
+@checking_keywords
 def what_if(result: Result, changed: Problem | Mapping[str, Any]) -> Result:
     """Answer for other means, scatters, families or correlations, with no new model call.
 
@@ -110,7 +113,7 @@ def reweight(result: Result, new: Snapshot) -> Result:
     for event in new.events:
         answer = kriging.what_if(result, new, event) if result._surrogate else _from_points(result, new, event)
         if isinstance(answer, str):
-            answer = precision.unanswered(event, f"Reweighting declined. {answer} Run a new analysis.")
+            answer = precision.unanswered(event, Notice(Code.DECLINED, f"Reweighting declined. {answer}", _ANEW))
         warnings = tuple(dict.fromkeys((*answer.warnings, *new.warnings)))
         estimates[event.name] = dataclasses.replace(answer, target_beta=event.target_beta, warnings=warnings)
     source = "surrogate" if result._surrogate else "points"
@@ -161,7 +164,7 @@ def _from_points(result: Result, new: Snapshot, event: Event) -> Estimate | str:
     if isinstance(estimate, str):
         return estimate
     if before.status != OK:
-        warning = f"The stored result was {before.status}: {before.warnings[0]}"
+        warning = f"The stored result was {before.status}: " + before.warnings[0]
         estimate = precision.with_warning(estimate, warning, before.status)
     incomplete = before._incomplete or estimate._incomplete
     return dataclasses.replace(estimate, history=History.of([]), _points=None, _incomplete=incomplete)
@@ -188,7 +191,7 @@ def _reweighted(event: Event, points: Points, old: Joint, new: Snapshot) -> Esti
         outside = uncovered(old, new.joint)
         undefined = float(normalised(log_weight[failed])[points.margin[failed] == -np.inf].sum())
         estimate = _estimate(event, log_pf, cov, effective, outside)
-        estimate = precision.with_error_warnings(estimate, _TARGET_COV, undefined * estimate.pf, "Run a new analysis.")
+        estimate = precision.with_error_warnings(estimate, _TARGET_COV, undefined * estimate.pf, _ANEW)
     if outside > _MAX_OUTSIDE * estimate.pf:
         return f"The new distribution puts {probability(outside)} outside the stored points."
     return estimate

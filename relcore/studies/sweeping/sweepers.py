@@ -20,6 +20,7 @@ from relcore.methods.form import Form
 from relcore.methods.results import IMPRECISE, OK, Estimate, Result
 from relcore.model.laws import Fixed
 from relcore.model.problem import Problem
+from relcore.notices import IN_FULL, Code, Notice
 from relcore.studies.ranking import derivatives
 from relcore.studies.ranking.factors import Factors
 from relcore.studies.sweeping.reweighting import reweight
@@ -67,17 +68,15 @@ def changed(problem: Problem, snapshot: Snapshot, name: str, parameter: str, val
     return snapshot
 
 
-def rewritten_past(problem: Problem, snapshot: Snapshot, name: str) -> str:
+def rewritten_past(problem: Problem, snapshot: Snapshot, name: str) -> Notice | None:
     """A warning if what was seen rests on this constant or load. Any other variable only states what was thought."""
     if not (isinstance(snapshot, Unfolded) and (name in problem.constants or name in snapshot.statement.loads)):
-        return ""
+        return None
     labels = snapshot.statement.observations_on(name)
     if not labels:
-        return ""
-    return (
-        f"The observations ({', '.join(labels)}) rest on {name}, and are taken as made at its new value. "
-        f"{snapshot.statement.how_to_change_since(labels)}"
-    )
+        return None
+    cause = f"The observations ({', '.join(labels)}) rest on {name}, and are taken as made at its new value."
+    return Notice(Code.CAVEAT, cause, snapshot.statement.how_to_change_since(labels))
 
 
 class Sweeper:
@@ -109,7 +108,9 @@ class Sweeper:
             try:
                 snapshot = changed(self.problem, self.model.snapshot, name, self.parameter, value)
             except ProblemError as error:
-                estimate = precision.unanswered(self.event, f"{name}: {error} Try other values.")
+                estimate = precision.unanswered(
+                    self.event, Notice(Code.DECLINED, f"{name}: {error}", "Try other values.")
+                )
             else:
                 estimate, reweighted = self.answer(snapshot, target_cov)
                 if value != present and (warning := rewritten_past(self.problem, snapshot, name)):
@@ -188,7 +189,7 @@ class Guessing(Sweeper):
         self.base = self._guess(factors.beta)
 
     def _guess(self, beta: float) -> Estimate:
-        warnings = ("This is a first-order guess. Pass rough=False.",)
+        warnings = (Notice(Code.FIRST_GUESS, "This is a first-order guess.", IN_FULL),)
         return Estimate(
             name=self.event.name,
             pf=pf_of(beta),

@@ -17,9 +17,10 @@ from relcore.errors import ProblemError, at, number, quote, require, whole
 from relcore.evaluation.evaluator import evaluating, split_options, within_budget
 from relcore.methods.analyze import snapshot_of
 from relcore.methods.base import seed_of
-from relcore.methods.results import Estimate, Result
+from relcore.methods.results import Estimate, Result, estimate_columns
 from relcore.model.problem import Problem
-from relcore.results.base import Exportable
+from relcore.notices import MORE_CALLS, Code
+from relcore.results.base import Column, Exportable, exported
 from relcore.studies.sweeping import by_surrogate, solving
 from relcore.studies.sweeping.sweepers import (
     Analysing,
@@ -54,57 +55,38 @@ class Sweep(Exportable):
     calls: int
     _problem: Problem
 
+    _exported = "parameter base calls points"
+    _listed = "points"
+
     def _ratio(self, point: SweepPoint) -> float:
         return point.estimate.beta / self.base.beta if self.base.beta else math.nan
-
-    def _rows(self) -> list[dict[str, Any]]:
-        return [
-            {
-                "name": point.name,
-                "value": point.value,
-                "factor": point.factor,
-                "beta": point.estimate.beta,
-                "beta_ratio": self._ratio(point),
-                "pf": point.estimate.pf,
-                "cov": point.estimate.cov,
-                "status": point.estimate.status,
-                "reweighted": point.reweighted,
-                "calls": point.calls,
-            }
-            for point in self.points
-        ]
-
-    def to_dict(self) -> dict[str, Any]:
-        about = {"parameter": self.parameter, "base": self.base.to_dict(), "calls": self.calls}
-        return about | {"points": show.strict(self._rows())}
-
-    def to_frame(self) -> pd.DataFrame:
-        import pandas as pd
-
-        return pd.DataFrame(self._rows()).set_index("name")
 
     def _heading(self) -> str:
         return f"β of {self.base.name} against the {self.parameter}, {show.counted(self.calls, 'model call')}"
 
-    def _table(self) -> tuple[list[str], list[list[str]]]:
-        rows = [
-            [
-                point.name,
-                show.short(point.value),
-                show.index(point.estimate.beta),
-                show.index(self._ratio(point), 3),
-                point.estimate.status,
-                "reweighted" if point.reweighted else show.counted(point.calls, "call"),
-            ]
-            for point in self.points
+    def _columns(self) -> list[Column]:
+        return [
+            Column("name", "Name"),
+            Column("value", self.parameter.title(), show.short),
+            Column("factor"),
+            Column("beta", "β", show.index, of="estimate.beta"),
+            Column("beta_ratio", "β/β₀", lambda ratio: show.index(ratio, 3), of=self._ratio),
+            Column("pf", of="estimate.pf"),
+            *estimate_columns("cov", "status"),
+            Column("reweighted"),
+            Column(
+                "calls", "Cost", cell=lambda row: "reweighted" if row.reweighted else show.counted(row.calls, "call")
+            ),
         ]
-        return ["Name", self.parameter.title(), "β", "β/β₀", "Status", "Cost"], rows
+
+    def _rows(self) -> tuple[SweepPoint, ...]:
+        return self.points
 
     def _notes(self) -> list[str]:
         """The first warning of each status: those of one status differ in little but their figures."""
         warned = [point for point in reversed(self.points) if point.estimate.warnings]
         first = {point.estimate.status: point for point in warned}.values()
-        return [f"Warning ({point.name} = {show.short(point.value)}): {point.estimate.warnings[0]}" for point in first]
+        return [f"Warning ({point.name} = {show.short(point.value)}): " + point.estimate.warnings[0] for point in first]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -136,7 +118,7 @@ class Solution(Exportable, SweepPoint):  # type: ignore[misc]
 
     def to_dict(self) -> dict[str, Any]:
         about = {"parameter": self.sweep.parameter, "target_beta": self.target_beta}
-        return show.strict(self._asdict() | about | {"estimate": self.estimate.to_dict()})
+        return exported(self._asdict() | about)
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each value that was tried."""
@@ -375,7 +357,7 @@ def solve_for(
     if target_beta is None:
         target_beta = event.target_beta
     with at(f"{parameter} of {name}"):
-        require(target_beta is not None, "the problem has no target. Give target_beta.")
+        require(target_beta is not None, "the problem has no target.", "Give `target_beta`.")
         target = number(target_beta, "target_beta")
         present_value(problem, name, parameter)
     # "auto" steers by rough estimates, and is precise only near the target.
@@ -396,7 +378,8 @@ def solve_on(sweeper: Sweeper, name: str, target: float, target_cov: float | Non
         if target_cov and abs(point.estimate.beta - target) < _NEAR * _standard_error(point.estimate):
             point = sweeper.point(name, value, target_cov)
         tried[value] = point
-        require(not _ran_out(sweeper, point.estimate), "the calls ran out before the value was found. Raise max_calls.")
+        ran_out = math.isnan(point.estimate.beta) and point.estimate.has(Code.OUT_OF_CALLS)
+        require(not ran_out, "the calls ran out before the value was found.", MORE_CALLS)
         gap = float(np.clip(point.estimate.beta - target, -_UNBOUNDED, _UNBOUNDED))
         return 0.0 if abs(gap) <= min(_standard_error(point.estimate), _JUMP) else gap
 
@@ -419,8 +402,3 @@ def _standard_error(estimate: Estimate) -> float:
     """Of β, from its 95% interval."""
     lowest, highest = estimate.beta_interval or (0.0, 0.0)
     return max((highest - lowest) / 4, _EXACT) if math.isfinite(highest - lowest) else _EXACT
-
-
-def _ran_out(sweeper: Sweeper, estimate: Estimate) -> bool:
-    no_answer = math.isnan(estimate.beta) and sweeper.model.max_calls < math.inf
-    return no_answer and any("max_calls" in warning for warning in estimate.warnings)
