@@ -23,10 +23,16 @@ def resistance_and_load(margin="R - S", **fields):
     return rc.Problem({"R": rc.Normal(mean=250, std=40), "S": rc.Normal(mean=100, std=30)}, {"g": margin}, **fields)
 
 
-def assert_agrees(estimate, truth, truth_cov=0.0):
-    """Within four of the estimator's own standard errors: a sound one fails once in 15,000 times."""
+def assert_agrees(estimate, truth, truth_cov=0.0, max_cov=0.1):
+    """Within four of the estimator's own standard errors: a sound one fails once in 15,000 times.
+
+    That error has a ceiling, or an estimator could pass by growing vague.
+    """
     assert estimate.pf > 0, estimate
-    assert abs(math.log(estimate.pf / truth)) <= 4 * math.hypot(estimate.cov, truth_cov) + 1e-3, (estimate, truth)
+    assert estimate.cov <= max_cov, (estimate, max_cov)
+    tolerance = 4 * math.hypot(estimate.cov, truth_cov) + 1e-3
+    assert tolerance < math.log(2), "this check would accept a factor of two"
+    assert abs(math.log(estimate.pf / truth)) <= tolerance, (estimate, truth)
 
 
 def counting(function):

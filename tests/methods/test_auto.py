@@ -74,8 +74,17 @@ def test_a_search_cut_short_is_never_met(name, max_calls):
         estimate = rc.analyze(problem, max_calls=max_calls, seed=seed)["g"]
         assert estimate.verdict != "met"
         assert not any('"auto"' in warning for warning in estimate.warnings)
-        if estimate.status == "ok":
-            assert_agrees(estimate, case.truth["g"])
+        assert estimate.status == "imprecise" and estimate.warnings
+
+
+@pytest.mark.parametrize("max_calls", [15_000, 40_000])
+@pytest.mark.parametrize("name", ["fifty-years", "five-barriers", "hidden-step-30"])
+def test_a_search_that_nearly_or_just_fits_its_budget_is_right(name, max_calls):
+    case = as_function(CASES[name])
+    for seed in range(5):
+        estimate = rc.analyze(case.problem, max_calls=max_calls, seed=seed)["g"]
+        assert_agrees(estimate, case.truth["g"])
+        assert estimate.status == "ok" or (max_calls < 40_000 and estimate.warnings)
 
 
 @pytest.mark.parametrize("method", ["auto", "is"])

@@ -47,7 +47,8 @@ def test_the_right_probability(case, method):
 
 @every_method
 def test_the_far_tail_is_reached_or_bounded(method):
-    estimate = rc.analyze(rc.Problem(GUMBEL, {"g": "110 - X"}), method)["g"]
+    options = {"samples": 60_000} if method == "subset" else {}  # its error grows with each of 22 levels
+    estimate = rc.analyze(rc.Problem(GUMBEL, {"g": "110 - X"}), method, **options)["g"]
     if method in ("mc", "wsm", "rwmc"):
         assert estimate.status != "ok" and estimate.interval[0] <= 1.9287e-22 <= estimate.interval[1]
     elif method in ("form", "sorm"):
@@ -99,6 +100,7 @@ def test_undefined_counts_as_failure_and_says_so(method):
     estimate = rc.analyze(rc.Problem({"X": N(mean=1, std=1)}, {"g": "sqrt(X) - 0.5"}), method)["g"]
     assert estimate.pf == pytest.approx(0.2266, rel=4 * (estimate.cov or 1e-3))
     if estimate.cov:
+        assert_agrees(estimate, 0.2266)
         assert "undefined" in " ".join(estimate.warnings)
     if estimate.cov and method != "kriging":
         share = float(estimate.warnings[-1].split("failure: ")[1].split()[0])

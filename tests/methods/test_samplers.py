@@ -9,18 +9,28 @@ from scipy import stats
 import relcore as rc
 from tests.support import REFERENCE, assert_agrees, resistance_and_load, standard
 
-SAMPLES = {"mc": 100_000, "rwmc": 100_000}
+RARE = 2e-4  # too rare for plain sampling
 FEW_VARIABLES = [name for name in REFERENCE if rc.load(name)._snapshot().dimension <= 4]
+
+
+def enough_samples(name, method):
+    """For a CoV well under 10%. Most methods see to that by default."""
+    chances = [reference["pf"] for reference in REFERENCE[name].values()]
+    if method in ("mc", "rwmc"):
+        return max([100_000, *(round(200 / pf) for pf in chances if pf >= RARE)])
+    return 200_000 if method == "subset" and min(chances) < 1e-15 else None
 
 
 @pytest.mark.parametrize("name", REFERENCE)
 @pytest.mark.parametrize("method", ["auto", "ce", "is", "subset", "mc", "rwmc"])
 def test_the_catalogue_against_its_references(name, method):
-    result = rc.analyze(rc.load(name), method, samples=SAMPLES.get(method))
+    samples = enough_samples(name, method)
+    result = rc.analyze(rc.load(name), method, samples=samples)
     for state, reference in REFERENCE[name].items():
-        if method in ("mc", "rwmc") and reference["pf"] < 2e-4:
+        too_rare = method in ("mc", "rwmc") and reference["pf"] < RARE
+        if too_rare and reference["pf"] * samples < 20:
             assert result[state].status != "ok"
-        else:
+        elif not too_rare or result[state].status == "ok":
             assert_agrees(result[state], reference["pf"], reference["cov"])
         assert method != "auto" or result[state].status == "ok"
 

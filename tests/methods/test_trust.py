@@ -37,6 +37,7 @@ def analysed(variables, margin, method="auto", **options):
 def test_a_function_is_read_as_it_was_meant_for_one_point_or_for_blocks(function, method):
     estimate = analysed({"R": N(mean=10, std=1, size=4), "S": N(mean=30, std=2)}, function, method)
     assert estimate.pf == pytest.approx(2.035e-4, rel=4 * (estimate.cov or 1e-3)) and estimate.verdict == "missed"
+    assert (estimate.cov or 0) <= 0.1
 
 
 def test_sorting_one_point_is_not_sorting_a_block():

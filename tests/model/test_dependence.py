@@ -8,6 +8,7 @@ from scipy import special, stats
 import relcore as rc
 from relcore.model.correlation import Correlation, Field, pearson_of
 from relcore.model.dependence import Joint
+from tests.support import assert_agrees
 
 U = np.random.default_rng(0).standard_normal((50, 3))
 
@@ -59,7 +60,7 @@ def test_five_tests_as_a_hierarchy_give_students_pf():
     }
     problem = rc.loads(rc.dumps(rc.Problem(variables, {"g": "R - S"}, constants={"s": 0.10722})))
     estimate = rc.analyze(problem, target_cov=0.02)["g"]
-    assert estimate.pf == pytest.approx(1.79944e-3, rel=4 * estimate.cov)
+    assert_agrees(estimate, 1.79944e-3)
     assert not estimate.warnings
     joint = pickle.loads(pickle.dumps(problem._snapshot())).joint
     assert joint.laws[2].at(special.ndtri(0.05)) == pytest.approx(27.8198, rel=0.01)
@@ -80,7 +81,7 @@ def test_a_constant_reaches_the_parameters_and_characteristic_values_that_use_it
 def test_a_parameter_that_leaves_its_range_fails_with_a_warning():
     variables = {"s": rc.Normal(mean=1, std=0.5), "x": rc.Normal(mean=0, std="s")}
     result = rc.analyze(rc.Problem(variables, {"g": "50 - x"}), "mc", samples=20_000)
-    assert result["g"].pf == pytest.approx(special.ndtr(-2), rel=4 * result["g"].cov)
+    assert_agrees(result["g"], special.ndtr(-2))
     assert any("x is out of its range with a probability of about 0.02" in text for text in result["g"].warnings)
 
 
@@ -126,7 +127,7 @@ def test_a_smooth_field_is_the_same_by_its_length_or_by_its_pairs():
     problem = rc.Problem({"R": along}, {"g": "min(R)"})
     assert problem._snapshot().joint.cholesky == pytest.approx(by_pairs.cholesky, abs=1e-7)
     estimate = rc.analyze(problem)["g"]
-    assert estimate.pf == pytest.approx(1.157e-3, rel=4 * estimate.cov)
+    assert_agrees(estimate, 1.157e-3)
 
 
 @pytest.mark.parametrize("shape", ["exponential", "gaussian"])

@@ -9,8 +9,9 @@ from relcore.studies.lifetime.service_life import cumulative, given_survival, st
 from tests.time.problems import degrading, degrading_curve, existing
 
 
-def assert_follows(life, truth, before=0.0):
+def assert_follows(life, truth, before=0.0, max_cov=0.1):
     """Every year within four of its own standard errors, both ways of counting."""
+    assert np.max([life.cov, life.cov_given_survival]) <= max_cov
     hazards = np.diff(truth, prepend=before) / (1 - np.r_[before, truth[:-1]])
     assert np.all(np.abs(np.log(life.pf * (1 - before) / (truth - before))) <= 4 * life.cov + 2e-3)
     assert np.all(np.abs(np.log(life.pf_given_survival / hazards)) <= 4 * life.cov_given_survival + 2e-3)
@@ -39,8 +40,8 @@ def test_the_early_years_are_as_good_as_the_last(tmp_path):
 
 def test_a_rough_curve_is_cheap_and_knows_its_error():
     life = rc.service_life(degrading(), rough=True)
-    assert_follows(life, degrading_curve())
-    assert life.calls < 6000
+    assert_follows(life, degrading_curve(), max_cov=0.17)
+    assert life.pf == pytest.approx(degrading_curve(), rel=0.25) and life.calls < 6000
 
 
 def test_survival_stays_precise_where_failure_is_likely():
