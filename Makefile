@@ -1,15 +1,23 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# Files go out in their own order, which begins with the browser's long ones, so that the workers end together.
+PYTEST = $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: app test lint docs pictures bench
+.PHONY: app test test-all releases lint docs pictures bench
 .PRECIOUS: $(VENV)/.with-%
 
 app: $(VENV)/.with-app
 	$(BIN)/relcore-app $(ARGS)
 
 test: $(VENV)/.with-test
-	$(BIN)/pytest -q -n 2 --dist loadfile $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-all: $(VENV)/.with-test
+	$(PYTEST) $(ARGS)
+
+releases: $(VENV)/.with-test
+	$(BIN)/python -m tests.releases $(ARGS)
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

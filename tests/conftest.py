@@ -1,3 +1,4 @@
+import inspect
 import os
 
 import pytest
@@ -11,6 +12,15 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=100, database=None, phases=[Phase.explicit, Phase.generate]
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        for mark in item.iter_markers("slow_if"):
+            condition = mark.kwargs["when"]
+            if condition(*(item.callspec.params[name] for name in inspect.signature(condition).parameters)):
+                item.add_marker(pytest.mark.slow)
 
 
 @pytest.hookimpl(wrapper=True)

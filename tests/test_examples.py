@@ -1,11 +1,7 @@
 import re
 
 import holoviews as hv
-import nbclient
-import nbformat
 import pytest
-from jupyter_client import AsyncKernelManager
-from jupyter_core.utils import run_sync
 
 import relcore as rc
 from docs.pictures import run_examples
@@ -18,6 +14,9 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 @pytest.fixture(scope="module")
 def kernel():
     """One for all the notebooks, since the imports take longer than most of them."""
+    from jupyter_client import AsyncKernelManager
+    from jupyter_core.utils import run_sync
+
     manager = AsyncKernelManager()
     run_sync(manager.start_kernel)(cwd=str(EXAMPLES))
     yield manager
@@ -25,12 +24,16 @@ def kernel():
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_a_notebook_runs_without_a_complaint(path, kernel):
+    import nbclient  # here, to spare the quick tests its two seconds
+    import nbformat
+
     if "solver" in path.stem:
         pytest.importorskip("Pynite")
     notebook = nbformat.read(path, 4)
     notebook.cells.insert(0, nbformat.v4.new_code_cell("%reset -f"))
-    client = nbclient.NotebookClient(notebook, km=kernel, timeout=200)
+    client = nbclient.NotebookClient(notebook, km=kernel, timeout=600)
     try:
         client.execute()
     finally:
@@ -41,6 +44,7 @@ def test_a_notebook_runs_without_a_complaint(path, kernel):
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)
+@pytest.mark.slow_if(when=lambda path: path.stem == "gallery")
 def test_a_page_of_the_manual_has_working_examples_and_links(path, capsys):
     text = path.read_text("utf-8")
     for plot, _ in run_examples(path):

@@ -1,9 +1,12 @@
 """The editor and the preview of a table, in a real browser."""
 
-from playwright.sync_api import expect
+import pytest
 
 from tests.browser import driving
 from tests.files.workbooks import xlsx
+
+expect = pytest.importorskip("playwright.sync_api").expect
+pytestmark = pytest.mark.slow
 
 TABLE = "Name\tDistribution\tMean\tCOV\nR\tLognormal\t300\t0.1\nS\tGumbel\t150\t0.2\nT\tNormal\t5\t0.1\n"
 MARKUP = "<img src=x onerror=alert(1)>"

@@ -5,12 +5,12 @@ import os
 import re
 import secrets
 
-import nbformat
 import pytest
 
 from tests.browser.driving import Server, new_page, raise_load, settle, type_value, wait_for_plots, wait_until
 
 expect = pytest.importorskip("playwright.sync_api").expect
+pytestmark = pytest.mark.slow
 
 CELLS = [
     'import relcore as rc\nfrom dashboards import Workbench\nproblem = rc.load("floor-beam")',
@@ -24,6 +24,8 @@ CELLS = [
 
 @pytest.fixture(scope="module")
 def lab(browser, tmp_path_factory):
+    import nbformat  # here, to spare the quick tests its two seconds
+
     folder = tmp_path_factory.mktemp("lab")
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     cells = list(map(nbformat.v4.new_code_cell, CELLS))

@@ -44,6 +44,7 @@ def saved(page, label, path):
     return path
 
 
+@pytest.mark.slow
 def test_under_panel_serve_a_slider_changes_the_figure_and_the_plot(page):
     with Server("panel", "serve", "app.py", "--address", "127.0.0.1", "--port", "{port}") as server:
         page.goto(server.url + "app")
@@ -52,6 +53,12 @@ def test_under_panel_serve_a_slider_changes_the_figure_and_the_plot(page):
         assert not server.faults
 
 
+def test_a_slider_changes_the_figure_and_the_plot(page, server):
+    page.goto(server.url)
+    raise_load(page, "Mean of Q")
+
+
+@pytest.mark.slow
 def test_the_opening_page_by_keyboard_in_the_dark_and_on_a_phone(page, server):
     page.goto(server.url)
     expect(page.locator("#beta")).to_have_text(re.compile(r"2\.4\d\d"))  # refined while idle
@@ -74,6 +81,7 @@ def test_the_opening_page_by_keyboard_in_the_dark_and_on_a_phone(page, server):
         expect(part).to_be_in_viewport(ratio=1)
 
 
+@pytest.mark.slow
 def test_a_bad_value_a_constant_and_a_cancelled_job_lose_nothing(page, server):
     page.goto(server.url)
     wait_for_plots(page)
@@ -94,12 +102,14 @@ def test_a_bad_value_a_constant_and_a_cancelled_job_lose_nothing(page, server):
     page.get_by_text("Cancelled.").wait_for()
 
 
+@pytest.mark.slow
 def test_the_optimum_of_a_long_search_can_be_adopted(page, server):
     page.goto(server.url + "?problem=cantilever&view=Design")
     page.get_by_role("button", name="Make the optimum the current problem").click()
     expect(page.get_by_label("Value of w, exact")).to_have_value(re.compile(r"2\.4\d+"))
 
 
+@pytest.mark.slow
 def test_methods_are_not_said_to_agree_while_one_is_far_out(page, server):
     session = Session("hundred-lognormals")
     page.goto(server.url + link.address_of(session, "Convergence", {"Convergence": {"chosen": "wsm"}}))
@@ -124,6 +134,7 @@ def test_a_long_link_survives_a_reload_and_never_reaches_the_server_in_a_request
     assert max(requested) < 300
 
 
+@pytest.mark.slow
 def test_users_text_stays_text_in_the_views_and_in_an_offline_report(browser, page, server, tmp_path):
     variables = {name: rc.Normal(mean=1, std=1, unit=HOSTILE, description=HOSTILE) for name in "XY"}
     problem = rc.Problem(variables, {HOSTILE: "7 - X - Y", "b": "6 - X"}, title=HOSTILE, description=HOSTILE)
@@ -162,6 +173,7 @@ def test_a_process_that_never_sent_the_html_serves_its_own_stylesheets(server):
     assert urls and all(url.startswith("static/") for url in urls)
 
 
+@pytest.mark.slow
 def test_several_processes_listen_on_loopback_only_and_end_with_the_command(page):
     with app("--processes", "2") as server:
         page.goto(server.url + "?problem=convex&view=Share")

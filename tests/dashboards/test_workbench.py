@@ -155,6 +155,7 @@ def test_the_sidebar_shows_only_what_acts_on_the_open_view_and_pages_many_variab
     ]
 
 
+@pytest.mark.slow
 def test_only_the_open_view_computes_and_visitors_share_nothing():
     first, second = opened(), opened(view="Omission")
     hidden, frames = view_of(first), drawn(first)
@@ -166,6 +167,7 @@ def test_only_the_open_view_computes_and_visitors_share_nothing():
 
 
 @pytest.mark.parametrize("case", AWKWARD)
+@pytest.mark.slow_if(when=lambda case: case != "a step")
 def test_each_view_draws_an_awkward_problem(case):
     bench = opened(AWKWARD[case].copy(), samples=500)
     for bench.view in PLOT_VIEWS:
@@ -184,6 +186,7 @@ def test_each_view_draws_an_awkward_problem(case):
         ("WhatIf", {"parameter": "std", "detail": "u2", "max_calls": 100_000}),
     ],
 )
+@pytest.mark.slow_if(when=lambda view: view != "WeightMap")
 def test_a_view_works_alone_with_its_released_options(view, options):
     alone = getattr(dashboards, view)("convex", **options)
     alone.__panel__().get_root()
@@ -229,10 +232,21 @@ def test_a_pinned_state_shows_what_differs_and_the_value_that_reaches_the_target
     assert results["needed"].value == pytest.approx(300, abs=2)
 
 
-def test_the_optimum_follows_the_target_and_can_be_adopted():
+def opened_on_a_design():
     design = rc.Design(minimize="R", bounds={"R": (100, 500)})
-    bench = opened(resistance_and_load(target_beta=2, design=design), view="Design")
+    return opened(resistance_and_load(target_beta=2, design=design), view="Design")
+
+
+def test_the_optimum_follows_the_target_and_can_be_adopted():
+    bench = opened_on_a_design()
     assert len(drawn(bench)) == 2
+    press(bench, "Make the optimum the current problem")
+    assert bench.problem.variables["R"].mean == pytest.approx(200, abs=0.5)
+
+
+@pytest.mark.slow
+def test_all_optimisers_side_by_side_leave_the_chosen_one_to_adopt():
+    bench = opened_on_a_design()
     widget(bench, "Compare all optimisers").value = True
     costs = re.findall(r"([\d.]+)\s+[\d.]+\s+(?:yes|no)\s", words(bench))
     assert list(map(float, costs)) == pytest.approx([200] * len(rc.OPTIMISERS), rel=0.05)
@@ -275,6 +289,7 @@ def test_calibrated_factors_can_be_adopted():
 
 
 @pytest.mark.parametrize("declared", [True, False])
+@pytest.mark.slow_if(when=lambda declared: not declared)
 def test_a_slow_model_runs_only_on_request_and_its_views_share_the_runs(declared):
     runs = []
 
@@ -308,6 +323,7 @@ def test_every_option_that_a_warning_can_name_has_a_control():
 
 
 @pytest.mark.parametrize("view", PLOT_VIEWS)
+@pytest.mark.slow_if(when=lambda view: view not in ("Convergence", "Ranking"))
 def test_copy_as_python_reproduces_the_figures_and_the_plot(view):
     bench = opened("plastic-moment", view=view, seed=7, samples=1000)
     widget(bench, "Mean of x3").value = 1100
@@ -319,10 +335,12 @@ def test_copy_as_python_reproduces_the_figures_and_the_plot(view):
     assert len(scope["figure"].traverse(specs=[hv.Element])) == sum(map(len, frames))
 
 
-def test_the_report_command(tmp_path, capsys):
-    assert main(["cantilever", "--report", str(tmp_path / "report.html")]) == 0
+@pytest.mark.parametrize(("name", "finding"), [("plastic-moment", "<h2>Ranking"), ("cantilever", "Feasible: cost 9.5")])
+@pytest.mark.slow_if(when=lambda name: name == "cantilever")
+def test_the_report_command(tmp_path, capsys, name, finding):
+    assert main([name, "--report", str(tmp_path / "report.html")]) == 0
     text = (tmp_path / "report.html").read_text("utf-8")
-    assert all(part in text for part in (f"relcore {rc.__version__}", "seed 0", "Feasible: cost 9.5", "[limit_states]"))
+    assert all(part in text for part in (f"relcore {rc.__version__}", "seed 0", finding, "[limit_states]"))
     assert 'class="error"' not in text
     refused = [["cantilever", "--report", "cantilever.toml"], ["nothing"], ["--host", "0.0.0.0"], ["--processes", "0"]]
     assert list(map(main, refused)) == [2] * 4 and capsys.readouterr().err.count("\n") == 4

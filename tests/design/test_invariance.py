@@ -53,6 +53,7 @@ def test_the_simulating_optimisers_reach_the_true_cost_in_any_units(method, opti
 
 
 @pytest.mark.parametrize("form", ["series", "min"])
+@pytest.mark.slow
 def test_wsdms_single_box_reaches_it_too(form):
     problem, money = pair(form, 11)
     assert rc.optimize(problem, "wsdm").cost / money == pytest.approx(least_cost(form), rel=0.03)

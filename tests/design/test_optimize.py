@@ -22,6 +22,7 @@ def sized(margin="R - S", bounds=(100, 500), **fields):
 
 
 @pytest.mark.parametrize("row", [*PUBLISHED, *PRACTICE], ids=lambda row: f"{row.name} {row.target}")
+@pytest.mark.slow_if(when=lambda row: row.name in ("ten-bar-truss", "speed-reducer", "welded-beam"))
 def test_auto_reaches_the_true_optimum(row):
     optimum = rc.optimize(row.problem, **row.target)
     assert optimum.feasible and governing_margin(optimum) > -0.02
@@ -29,6 +30,7 @@ def test_auto_reaches_the_true_optimum(row):
 
 
 @pytest.mark.parametrize("row", [PUBLISHED[0], *PUBLISHED[3:6]], ids=lambda row: row.name)
+@pytest.mark.slow
 def test_wsdm_in_one_box_at_the_published_counts(row):
     optima = [rc.optimize(row.problem, "wsdm", seed=seed, samples=row.samples, **row.target) for seed in range(10)]
     assert all(optimum.feasible and optimum._details["cloud"].centre is None for optimum in optima)
@@ -39,6 +41,7 @@ def test_wsdm_in_one_box_at_the_published_counts(row):
 
 
 @pytest.mark.parametrize("row", [PUBLISHED[7], PRACTICE[2]], ids=lambda row: row.name)
+@pytest.mark.slow_if(when=lambda row: row.name == "ten-bar-truss")
 def test_wsdm_in_stages_designs_what_one_box_cannot(row):
     optimum = rc.optimize(row.problem, "wsdm", samples=row.samples)
     assert optimum.feasible and optimum.search_calls == row.samples
@@ -135,6 +138,7 @@ def test_a_problem_without_a_design_or_a_target_is_refused():
 
 
 @pytest.mark.parametrize("calls", [1000, 20_000])
+@pytest.mark.slow_if(when=lambda calls: calls == 1000)
 def test_running_out_of_calls_is_not_blamed_on_the_problem(calls):
     optimum = rc.optimize(PRACTICE[3].problem, max_calls=calls)
     assert optimum.calls <= calls
@@ -193,6 +197,7 @@ LOAD = stats.gumbel_r(100 - 0.5772157 * 15.59394, 15.59394)  # mean 100, std 20
     ],
     ids=["mass", "discrete", "period", "parameter"],
 )
+@pytest.mark.slow_if(when=lambda problem: problem.period is not None)
 def test_a_design_takes_in_each_kind_of_variable_or_wsdm_refuses(problem, chance, refusing):
     strengths = STRENGTH.ppf((np.arange(200_000) + 0.5) / 200_000)
     for method in ("auto",) if refusing else ("auto", "wsdm"):

@@ -143,6 +143,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_cancel_on_dask_keeps_every_run_that_had_started(client, tmp_path):
     started = tmp_path / "started"
     started.mkdir()
@@ -161,6 +162,7 @@ def test_cancel_on_dask_keeps_every_run_that_had_started(client, tmp_path):
     assert len(list(started.iterdir())) < 100
 
 
+@pytest.mark.slow
 def test_dask_equals_serial_with_a_worker_ended_mid_run(client):
     problem = resistance_and_load(lambda R, S: R - S)
     serial = rc.analyze(problem, "form", starts=1)
@@ -176,6 +178,7 @@ def test_dask_equals_serial_with_a_worker_ended_mid_run(client):
 
 
 @pytest.mark.parametrize("place", ["dask", "workers"])
+@pytest.mark.slow_if(when=lambda place: place == "dask")
 def test_a_worker_that_keeps_dying_gives_a_model_error(request, place):
     where = {"executor": request.getfixturevalue("client")} if place == "dask" else {"workers": 2}
     caller = os.getpid()

@@ -31,6 +31,7 @@ print(json.dumps(rc.analyze(problem, "kriging", store=sys.argv[2]).to_dict()))
 """
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_repeats_one_finished_call_only(tmp_path):
     (tmp_path / "child.py").write_text(CHILD)
 

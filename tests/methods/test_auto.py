@@ -32,6 +32,7 @@ def test_auto_is_right_within_40_000_calls(name):
 
 @pytest.mark.parametrize("name", HARD)
 @pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.slow
 def test_auto_solves_the_hard_set_with_other_seeds(name, seed):
     assert_solved(HARD[name], seed=seed)
 
@@ -79,6 +80,7 @@ def test_a_search_cut_short_is_never_met(name, max_calls):
 
 @pytest.mark.parametrize("max_calls", [15_000, 40_000])
 @pytest.mark.parametrize("name", ["fifty-years", "five-barriers", "hidden-step-30"])
+@pytest.mark.slow_if(when=lambda max_calls: max_calls > 15_000)
 def test_a_search_that_nearly_or_just_fits_its_budget_is_right(name, max_calls):
     case = as_function(CASES[name])
     for seed in range(5):

@@ -58,6 +58,7 @@ def test_the_far_tail_is_reached_or_bounded(method):
 
 
 @every_method
+@pytest.mark.slow_if(when=lambda method: method == "rwmc")
 def test_impossible_failure_is_never_a_bare_zero(method):
     estimate = rc.analyze(rc.Problem(UNIFORM, {"g": lambda X: X + 1}), method)["g"]
     assert estimate.warnings
@@ -96,6 +97,7 @@ def test_a_search_cut_short_is_not_built_on(method):
 
 
 @every_method
+@pytest.mark.slow_if(when=lambda method: method == "kriging")
 def test_undefined_counts_as_failure_and_says_so(method):
     estimate = rc.analyze(rc.Problem({"X": N(mean=1, std=1)}, {"g": "sqrt(X) - 0.5"}), method)["g"]
     assert estimate.pf == pytest.approx(0.2266, rel=4 * (estimate.cov or 1e-3))

@@ -10,6 +10,7 @@ import relcore as rc
 from tests.support import REFERENCE, assert_agrees, resistance_and_load, standard
 
 RARE = 2e-4  # too rare for plain sampling
+QUICK = ("floor-beam", "parallel-pair", "plastic-moment", "quartic")
 FEW_VARIABLES = [name for name in REFERENCE if rc.load(name)._snapshot().dimension <= 4]
 
 
@@ -23,6 +24,7 @@ def enough_samples(name, method):
 
 @pytest.mark.parametrize("name", REFERENCE)
 @pytest.mark.parametrize("method", ["auto", "ce", "is", "subset", "mc", "rwmc"])
+@pytest.mark.slow_if(when=lambda name, method: method != "auto" and name not in QUICK)
 def test_the_catalogue_against_its_references(name, method):
     samples = enough_samples(name, method)
     result = rc.analyze(rc.load(name), method, samples=samples)
@@ -36,6 +38,7 @@ def test_the_catalogue_against_its_references(name, method):
 
 
 @pytest.mark.parametrize("name", FEW_VARIABLES)
+@pytest.mark.slow_if(when=lambda name: name not in QUICK)
 def test_wsm_in_few_variables(name):
     result = rc.analyze(rc.load(name), "wsm", samples=2**17)
     for state, reference in REFERENCE[name].items():
@@ -61,6 +64,7 @@ def test_wsm_reports_its_effective_size_and_what_lies_outside_the_box():
 @pytest.mark.parametrize(
     ("reference", "alpha", "bias"), [("random", 0.2, 1), ("nearest", 0.2, 3.1), ("nearest", 0.8, 3.3)]
 )
+@pytest.mark.slow_if(when=lambda reference: reference == "nearest")
 def test_rwmc_has_the_known_bias_and_an_honest_interval(reference, alpha, bias):
     problem, pf, options = (
         rc.load("convex"),
@@ -104,6 +108,7 @@ def test_mc_gives_the_exact_bound_when_nothing_fails():
         ("wsm", {"samples": 4096}),
     ],
 )
+@pytest.mark.slow_if(when=lambda method: method in ("ce", "subset"))
 def test_intervals_cover_the_truth(method, options):
     problem, runs = resistance_and_load(), 150
     intervals = [rc.analyze(problem, method, seed=seed, **options)["g"].interval for seed in range(runs)]

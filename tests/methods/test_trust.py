@@ -55,6 +55,7 @@ def test_a_function_wrongly_declared_vectorised_is_run_point_by_point_and_named(
 @pytest.mark.parametrize(
     "margin", ["R/S", "0.9*R/(0.5*S + 90)", "min(R/S, 500 - S)", "S/R", "R*S^-1", "R*tan(S/900)/S", lambda R, S: R / S]
 )
+@pytest.mark.slow_if(when=lambda margin, method: method == "kriging" and margin != "S/R")
 def test_a_ratio_is_named_and_never_met(margin, method):
     estimate = analysed(RS, margin, method, max_calls=25 if method == "kriging" and not callable(margin) else None)
     assert "looks like a ratio" in " ".join(estimate.warnings) and estimate.verdict != "met"
@@ -172,6 +173,7 @@ def same_within_errors(first, second):
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=2)
 @given(powers=st.tuples(st.integers(2, 9), st.integers(-9, 0)), swapped=st.booleans())
+@pytest.mark.slow_if(when=lambda method, kind: kind != "min" or method in ("kriging", "subset"))
 def test_the_scale_of_a_member_means_nothing(method, kind, powers, swapped):
     def estimate(a, b):
         problem = standard("X").replace(**KINDS[kind](f"{a}*({MEMBERS[0]})", f"{b}*({MEMBERS[1]})"))

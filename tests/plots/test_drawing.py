@@ -121,6 +121,7 @@ def test_users_text_is_never_typeset(tmp_path):
     hv.save(sweep * hv.Curve([(3, 2), (4, 2)], label="$^$"), tmp_path / "plot.svg", backend="matplotlib")
 
 
+@pytest.mark.slow
 def test_a_plot_needs_no_extension_and_computing_needs_no_plotting_library():
     code = """if True:
         import sys, relcore as rc

@@ -35,6 +35,7 @@ def column(ranking, key):
 
 
 @pytest.mark.parametrize("name", TABLE)
+@pytest.mark.slow_if(when=lambda name: name != "plastic-moment")
 def test_the_swarm_reaches_the_point(name):
     problem = rc.load(name)
     stds = np.array([variable.std for variable in problem.variables.values()])

@@ -18,6 +18,7 @@ STORING = [
 
 
 @pytest.mark.parametrize(("method", "options"), STORING)
+@pytest.mark.slow_if(when=lambda method: method != "auto")
 def test_shifts_cost_no_call_and_their_intervals_cover_the_closed_form(method, options):
     model, sizes = counting(lambda R, S: R - S)
     problem = resistance_and_load(model)
@@ -74,6 +75,7 @@ def test_it_declines_rather_than_guess(method, options):
 
 
 @pytest.mark.parametrize(("method", "options"), STORING)
+@pytest.mark.slow_if(when=lambda method: method in ("mc", "wsm"))
 def test_a_shift_towards_a_region_that_was_not_sampled_is_never_confidently_wrong(method, options):
     for seed in range(5):
         result = rc.analyze(standard("min(2.3 - X, 5 + X)", "X"), method, seed=seed, **options)

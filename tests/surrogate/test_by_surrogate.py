@@ -54,6 +54,7 @@ def test_a_sweep_of_the_models_own_constant():
     )
 
 
+@pytest.mark.slow
 def test_a_constant_that_acts_only_together_with_the_variables():
     """At its first value the model is a plane, which says nothing of other values."""
     variables = {name: rc.Normal(mean=1, std=std) for name, std in {"R": 0.1, "G": 0.1, "Q": 0.3}.items()}
@@ -85,6 +86,7 @@ def test_a_design_from_a_far_start_with_batches_on_workers():
     assert optimum.calls == len(runs) <= 100 and len(set(runs)) > 1
 
 
+@pytest.mark.slow
 def test_a_design_by_means_with_several_limit_states():
     problem = rc.load(DATA / "practice" / "youn-choi.toml")
     optimum = rc.optimize(problem, "kriging")

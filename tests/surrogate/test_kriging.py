@@ -113,6 +113,7 @@ def safeguards(R, S, b):
     return R * (0.25 if max(b[:3]) < 0.1 and b[3] > 0.9 else 1) - S
 
 
+@pytest.mark.slow
 def test_a_condition_on_inputs_that_seem_idle_is_found():
     variables = {"R": N(mean=300, std=30), "S": N(mean=100, std=30), "b": rc.Uniform(lower=0, upper=1, size=4)}
     problem = rc.Problem(variables, {"g": one_point(safeguards)}, target_beta=4.2)  # β is 3.8, and 4.7 without them
@@ -124,17 +125,20 @@ def test_a_condition_on_inputs_that_seem_idle_is_found():
 
 
 @pytest.mark.parametrize(("name", "truth"), [("resonance", 5.766e-4), ("five-barriers", 9.009e-6)])
+@pytest.mark.slow
 def test_a_peak_or_a_rare_branch_gives_the_truth_or_no_ok(name, truth):
     estimate = rc.analyze(rc.load(DATA / "practice" / f"{name}.toml"), "kriging", max_calls=40)["g"]
     assert estimate.status != "ok" or estimate.pf == pytest.approx(truth, 0.2)
 
 
+@pytest.mark.slow
 def test_a_flat_g_is_never_met():
     problem = standard("where(X + Y > 12, -1, 1)", target_beta=3)
     estimate = rc.analyze(problem, "kriging", max_calls=40)["g"]
     assert estimate.verdict == "undecided" and "default method" in estimate.warnings[-1]
 
 
+@pytest.mark.slow
 def test_a_small_budget_chooses_it_and_it_says_when_that_ends():
     result = rc.analyze(rc.load("two-dof-20"), max_calls=24)
     assert (result.method, result.calls) == ("kriging", 24)
