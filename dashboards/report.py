@@ -35,7 +35,7 @@ pre, .warnings { max-height: none; white-space: pre-wrap; }
 
 def sections_for(session: Session) -> list[str]:
     """The views that say something about this problem."""
-    return [name for name, tab in TABS.items() if tab.reported(session.problem)]
+    return [name for name, tab in TABS.items() if tab.reported(session.problem) and tab.suits(session.problem)]
 
 
 def report_of(session: Session) -> str:

@@ -62,6 +62,7 @@ from .studies.lifetime.updating import updating as updating
 from .studies.ranking.importance import rank as rank
 from .studies.ranking.omission import omit as omit
 from .studies.ranking.swarm import most_probable_point as most_probable_point
+from .studies.support import refusal as refusal
 from .studies.sweeping.fragility import fragility as fragility
 from .studies.sweeping.reweighting import what_if as what_if
 from .studies.sweeping.sweeps import solve_for as solve_for

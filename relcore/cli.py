@@ -13,7 +13,7 @@ import relcore as rc
 from relcore import limits
 from relcore.errors import ProblemError, require, unknown
 from relcore.formatting import text_table
-from relcore.phrases import worded
+from relcore.phrases import Words, worded
 from relcore.terminal import Parser, flag, guarded, in_flags, progress_bar
 
 
@@ -68,13 +68,14 @@ class Command(NamedTuple):
     flags: tuple[str, ...] = ()
     argument: str | None = None  # "problem" or "table"
     methods: str | None = None  # the public table of the methods whose settings are flags too
+    study: str = ""  # the public function that it calls
 
 
-def _list(_: Collection[str]) -> None:
+def _list(_: Words) -> None:
     print(text_table(["Name", "Title"], rc.catalogue().items()))
 
 
-def _methods(_: Collection[str]) -> None:
+def _methods(_: Words) -> None:
     for command, methods in (("run", rc.METHODS), ("optimize", rc.OPTIMISERS)):
         for name, method in methods.items():
             print(f"{command} --method {name}: {method.title}")
@@ -82,13 +83,13 @@ def _methods(_: Collection[str]) -> None:
                 print(f"    {flag(option):20} {description}")
 
 
-def _present(compute: Callable[[], Any], flags: Collection[str], as_json: bool, output: str | None) -> None:
+def _present(compute: Callable[[], Any], words: Words, as_json: bool, output: str | None) -> None:
     from relcore.files.export import writer_for
 
     if output:
         writer_for(output)  # refuse a wrong file type before the work, not after it
     result = compute()
-    print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result._printed(in_flags(flags)))
+    print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result._printed(words))
     if output:
         result.save(output)
 
@@ -96,25 +97,23 @@ def _present(compute: Callable[[], Any], flags: Collection[str], as_json: bool, 
 def _study(function: str) -> Callable[..., None]:
     """The command that calls this public function on a problem."""
 
-    def action(
-        flags: Collection[str], problem: str, json: bool = False, output: str | None = None, **options: Any
-    ) -> None:
+    def action(words: Words, problem: str, json: bool = False, output: str | None = None, **options: Any) -> None:
         def compute() -> Any:
             with progress_bar() as progress:
                 return getattr(rc, function)(rc.load(problem), progress=progress, **options)
 
-        _present(compute, flags, json, output)
+        _present(compute, words, json, output)
 
     return action
 
 
-def _read(table: str, kind: Any, flags: Collection[str], role: Sequence[str] = (), **reading: Any) -> Any:
+def _read(table: str, kind: Any, words: Words, role: Sequence[str] = (), **reading: Any) -> Any:
     """The variables or the measurements. How they were read goes to standard error, beside the result."""
     require(all("=" in text for text in role), "write --role as HEADING=ROLE, such as Nominal=mean.")
     source = sys.stdin.buffer.read(limits.TABLE_FILE_BYTES + 1) if table == "-" else table
     record = rc.read_table(source, kind, roles=dict(text.rsplit("=", 1) for text in role) or None, **reading)
     content = record.variables if kind == "variables" else record.values
-    print(record._printed(in_flags(flags)), end="\n\n", file=sys.stderr)
+    print(record._printed(words), end="\n\n", file=sys.stderr)
     return content
 
 
@@ -135,12 +134,12 @@ def _limit_state(text: str, variables: Collection[str]) -> tuple[str, str]:
 
 
 def _import(
-    flags: Collection[str], table: str, limit_state: Sequence[str] = (), output: str | None = None, **reading: Any
+    words: Words, table: str, limit_state: Sequence[str] = (), output: str | None = None, **reading: Any
 ) -> None:
     from relcore.files.storage import write_bytes
 
     require(not (output and os.path.exists(output)), f"{output} exists already. Remove it, or choose another name.")
-    variables = _read(table, "variables", flags, **reading)
+    variables = _read(table, "variables", words, **reading)
     states = dict(_limit_state(text, variables) for text in limit_state)
     require(len(states) == len(limit_state), "two limit states have the same name.")
     problem = rc.Problem(variables, states or {"g": "1"})
@@ -154,7 +153,7 @@ def _import(
 
 
 def _fit(
-    flags: Collection[str],
+    words: Words,
     table: str,
     problem: str | None = None,
     variable: str | None = None,
@@ -164,13 +163,13 @@ def _fit(
     **options: Any,
 ) -> None:
     reading = {name: options.pop(name) for name in (*_TABLE, "keep", "column") if name in options}
-    data = _read(table, "measurements", flags, **reading)
+    data = _read(table, "measurements", words, **reading)
     loaded = rc.load(problem) if problem else None
-    _present(lambda: rc.fit(data, loaded, variable, families=family, **options), flags, json, output)
+    _present(lambda: rc.fit(data, loaded, variable, families=family, **options), words, json, output)
 
 
 def _on_problem(function: str, purpose: str, *flags: str, methods: str | None = None) -> Command:
-    return Command(purpose, _study(function), (*flags, *_RUN), "problem", methods)
+    return Command(purpose, _study(function), (*flags, *_RUN), "problem", methods, function)
 
 
 _RANK = ("limit_state", "tolerance", "simulate", "method", "starts", "max_iterations", "target_cov", "batch")
@@ -243,19 +242,20 @@ def _parser(chosen: str | None = None) -> Parser:
     return parser
 
 
-def _dispatch(words: Sequence[str]) -> None:
-    words = [re.sub(r"^--\w+", lambda name: flag(name[0][2:]), word) for word in words]  # --max_calls serves too
-    known, rest = _parser(words[0] if words else None).parse_known_args(words)
+def _dispatch(typed: Sequence[str]) -> None:
+    typed = [re.sub(r"^--\w+", lambda name: flag(name[0][2:]), word) for word in typed]  # --max_calls serves too
+    known, rest = _parser(typed[0] if typed else None).parse_known_args(typed)
     flags = vars(known)
     command = COMMANDS[flags.pop("command")]
     if rest and rest[0].startswith("--"):
         raise unknown("option", rest[0].partition("=")[0], map(flag, flags.keys() - {command.argument, "name"}))
     require(not rest, f"{' '.join(rest)} is not understood. See relcore --help.")
     given = {name: value for name, value in flags.items() if value is not None and value is not False}
+    words = in_flags(flags, {each.study: name for name, each in COMMANDS.items()})
     try:
-        command.action(flags, **given)
+        command.action(words, **given)
     except ProblemError as error:
-        error.args = (worded(str(error), in_flags(flags)),)
+        error.args = (worded(str(error), words),)
         raise
 
 

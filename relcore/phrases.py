@@ -13,7 +13,7 @@ from typing import Any, Literal, NamedTuple
 
 _QUOTED = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
 _OPTION = rf"""(?P<option>\w+)(?:=(?P<value>(?:{_QUOTED}|[^`'"])+))?"""
-_MARK = re.compile(rf'`(?P<text>(?P<lead>[Pp]ass |method )?(?:"(?P<method>\w+)"|{_OPTION}))`')
+_MARK = re.compile(rf'`(?P<text>(?P<lead>[Pp]ass |method )?(?:"(?P<method>\w+)"|{_OPTION}))(?P<call>\(\))?`')
 
 
 class Term(NamedTuple):
@@ -22,7 +22,7 @@ class Term(NamedTuple):
     A "setting" is an option with a `value`. A "method" is one to choose, and a "title" one that is only mentioned.
     """
 
-    kind: Literal["option", "setting", "method", "title", "status"]
+    kind: Literal["option", "setting", "method", "title", "study", "status"]
     name: str
     text: str
     lead: str = ""
@@ -65,7 +65,7 @@ def worded(text: str, words: Words) -> str:
 
 
 def marked(advice: str) -> Phrase:
-    """From advice of our own, which has its terms in backquotes.
+    """From advice of our own, which has its terms in backquotes. A study is written as a call: `rank()`.
 
     >>> advice = marked('Raise `samples`, use `method "ce"` or `"mc"`, or `pass skip=[7]`.')
     >>> advice
@@ -78,7 +78,9 @@ def marked(advice: str) -> Phrase:
     parts: list[str | Term] = []
     position = 0
     for mark in _MARK.finditer(advice):
-        kind: Any = "method" if mark["method"] else "setting" if mark["value"] else "option"
+        kind: Any = (
+            "method" if mark["method"] else "setting" if mark["value"] else "study" if mark["call"] else "option"
+        )
         value = mark["value"] and ast.literal_eval(mark["value"])
         term = Term(kind, mark["method"] or mark["option"], mark["text"], mark["lead"] or "", value)
         parts += [advice[position : mark.start()], term]

@@ -7,7 +7,7 @@ import os
 import shlex
 import sys
 import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
@@ -28,14 +28,16 @@ def flag(option: str) -> str:
     return f"--{option.replace('_', '-')}"
 
 
-def in_flags(options: Collection[str]) -> Words:
+def in_flags(options: Collection[str], commands: Mapping[str, str]) -> Words:
     """The terms of the library's advice as they are typed in a terminal, for the `options` that the command has.
+
+    `commands` has the command of each study that has one.
 
     Examples
     --------
     >>> from relcore.phrases import marked
     >>> advice = marked('Raise `max_calls`, or use `method "auto"`. `Pass skip=[7, 8]`.')
-    >>> advice.worded(in_flags(["max_calls", "method", "skip"]))
+    >>> advice.worded(in_flags(["max_calls", "method", "skip"], {}))
     'Raise --max-calls, or use --method auto. Pass --skip 7 8.'
     """
 
@@ -43,6 +45,8 @@ def in_flags(options: Collection[str]) -> Words:
         if term.kind == "method":
             start = "--" if "method" in options else "relcore run --"
             return f"{start if term.lead else ''}{term.lead}{term.name}"
+        if term.kind == "study":
+            return f"relcore {commands[term.name]}" if term.name in commands else f"Python's {term.name}"
         name = "role" if term.name == "roles" else term.name
         if term.kind not in ("option", "setting") or name not in options:
             return term.text

@@ -7,9 +7,12 @@ from typing import Any
 
 import relcore as rc
 from dashboards.state.settings import SharedSettings
+from dashboards.views import TABS
 
 _LABELS = {name: declared.label for method in rc.METHODS.values() for name, declared in method.options().items()}
 _LABELS |= {"max_calls": SharedSettings.param.max_calls.label, "target_beta": "Target β"}
+_VIEWS = {tab.study: f"the view “{tab.title}”" for tab in reversed(TABS.values())} | {"analyze": "the headline"}
+_VIEWS |= {"repeat": _VIEWS["compare"], "omit": "the view “Omission”", "solve_for": _VIEWS["sweep_all"]}
 # An "ok" beside "missed" would mislead.
 STATUSES = {"ok": "no warning", "imprecise": "rough", "no_failures": "nothing failed", "not_converged": "no answer"}
 
@@ -23,6 +26,8 @@ def page_words(term: Any) -> str:
             return f"{term.lead}“{rc.METHODS[name].title}”"
         case "title", name:
             return (rc.METHODS.get(name) or rc.OPTIMISERS[name]).title
+        case "study", name:
+            return _VIEWS.get(name, f"Python's {name}")
         case "status", name if name in STATUSES:
             return STATUSES[name]
         case "setting", "simulate":

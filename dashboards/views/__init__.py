@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from operator import attrgetter
 from typing import NamedTuple
 
 import relcore as rc
@@ -13,34 +12,48 @@ Test = Callable[[rc.Problem], object]
 
 
 class Tab(NamedTuple):
-    """Where a view stands in the Workbench, which problems get its tab, and which its section of the report."""
+    """Where a view stands in the Workbench. A problem gets its tab if the library's `study` takes that problem.
+
+    It must also be `wanted` for the tab, or `reported` for a section of the report.
+    """
 
     group: str
     title: str
-    shown: Test = lambda _: True
+    study: str = ""
+    wanted: Test = lambda _: True
     reported: Test = lambda _: False
-    on_request: bool = False  # it suits any problem, so "More…" shows its tab
+    on_request: bool = False  # "More…" shows its tab for any problem
+
+    def suits(self, problem: rc.Problem) -> bool:
+        try:
+            return not (self.study and rc.refusal(problem, self.study))
+        except rc.ProblemError:  # halfway through an edit made from Python
+            return False
 
 
-_PERIOD = attrgetter("period")
-_OBSERVATIONS = attrgetter("observations")
-_CALIBRATION = attrgetter("calibration")
+def _has_several(problem: rc.Problem) -> bool:
+    return len(problem.limit_states) > 1
+
+
+def _always(_: rc.Problem) -> bool:
+    return True
+
 
 TABS = {
     "Editor": Tab("Define", "Editor"),
-    "Measurements": Tab("Define", "Measurements"),
-    "Convergence": Tab("How likely?", "Convergence"),
-    "WeightMap": Tab("How likely?", "Weight map"),
-    "LimitStates": Tab("How likely?", "Limit states", reported=lambda problem: len(problem.limit_states) > 1),
-    "Compare": Tab("How likely?", "Compare", reported=lambda _: True),
-    "ServiceLife": Tab("How likely?", "Service life", shown=_PERIOD, reported=_PERIOD),
-    "Updating": Tab("How likely?", "Updating", shown=_OBSERVATIONS, reported=_OBSERVATIONS),
-    "Ranking": Tab("What matters?", "Ranking", reported=lambda _: True),
-    "Omission": Tab("What matters?", "Omission"),
-    "WhatIf": Tab("What matters?", "What-if"),
-    "Fragility": Tab("What matters?", "Fragility", shown=hazards, reported=hazards, on_request=True),
-    "Distribution": Tab("What matters?", "Distribution", shown=lambda _: False, on_request=True),
-    "Design": Tab("Design", "Design", reported=lambda problem: problem.design),
-    "Calibration": Tab("Design", "Calibration", shown=_CALIBRATION, reported=_CALIBRATION),
+    "Measurements": Tab("Define", "Measurements", "fit"),
+    "Convergence": Tab("How likely?", "Convergence", "compare"),
+    "WeightMap": Tab("How likely?", "Weight map", "analyze"),
+    "LimitStates": Tab("How likely?", "Limit states", "analyze", reported=_has_several),
+    "Compare": Tab("How likely?", "Compare", "compare", reported=_always),
+    "ServiceLife": Tab("How likely?", "Service life", "service_life", reported=_always),
+    "Updating": Tab("How likely?", "Updating", "updating", reported=_always),
+    "Ranking": Tab("What matters?", "Ranking", "rank", reported=_always, on_request=True),
+    "Omission": Tab("What matters?", "Omission", "rank", on_request=True),
+    "WhatIf": Tab("What matters?", "What-if", "sweep_all"),
+    "Fragility": Tab("What matters?", "Fragility", "fragility", wanted=hazards, reported=hazards, on_request=True),
+    "Distribution": Tab("What matters?", "Distribution", "distribution", wanted=lambda _: False, on_request=True),
+    "Design": Tab("Design", "Design", "optimize", reported=_always),
+    "Calibration": Tab("Design", "Calibration", "calibrate", reported=_always),
     "Share": Tab("Share", "Share"),
 }

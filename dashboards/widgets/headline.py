@@ -161,7 +161,8 @@ def _warnings(result: rc.Result, name: str) -> list[str]:
     others = [estimate for estimate in result.values() if estimate.name != name]
     own = result[name].warnings
     theirs = [f"{other.name}: " + text for other in others for text in other.warnings[:1] if text not in own]
-    warnings: list[str] = [*own, *theirs][:_MOST_WARNINGS]
+    warnings: list[str] = [*own, *theirs]
+    del warnings[_MOST_WARNINGS:]
     missed = [other.name for other in others if other.verdict == "missed"]
     if missed and result[name].verdict != "missed":
         warnings.append(f"The target is missed by {', '.join(missed)}.")

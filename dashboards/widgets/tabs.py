@@ -33,10 +33,15 @@ class Tabs(pn.viewable.Viewer):
         session.param.watch(self._follow, "changed")
 
     def _views_of(self, group: str) -> list[str]:
-        def shown(name: str, tab: Tab) -> object:
-            return name == self._owner.view or tab.shown(self._session.problem) or (tab.on_request and self._more)
+        """A group that has nothing for this problem shows its first view, which says what is lacking."""
+        problem = self._session.problem
 
-        return [name for name, tab in TABS.items() if tab.group == group and shown(name, tab)]
+        def shown(name: str, tab: Tab) -> object:
+            asked_for = name == self._owner.view or (tab.on_request and self._more)
+            return asked_for or (tab.wanted(problem) and tab.suits(problem))
+
+        members = {name: tab for name, tab in TABS.items() if tab.group == group}
+        return [name for name, tab in members.items() if shown(name, tab)] or list(members)[:1]
 
     def _open(self, view: str) -> None:
         if view == _MORE:

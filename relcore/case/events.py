@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,6 +34,20 @@ def _all_of(g: Array) -> Array:
     """The margin of a cut set. Where it fails with a member undefined, it is undefined too, so that this is counted."""
     margin = g.max(axis=1)
     return np.where((margin <= 0) & np.isneginf(g).any(axis=1), -np.inf, margin)
+
+
+def event_named(events: Sequence[Event], name: str | None) -> Event:
+    """By default the system, or else the only limit state."""
+    named = {event.name: event for event in events}
+    if name is None:
+        require(
+            SYSTEM in named or len(named) == 1,
+            f"the problem has several limit states and no system: name one of {', '.join(named)}.",
+        )
+        return events[-1]
+    if name not in named:
+        raise unknown("limit state", name, named)
+    return named[name]
 
 
 def cut_sets(system: Any, names: list[str]) -> Cuts:

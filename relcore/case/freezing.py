@@ -1,4 +1,4 @@
-"""From a Problem's fields to its Snapshot, with the checks that concern the problem as a whole."""
+"""From a Problem's fields to its Case, with the checks that concern the problem as a whole."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ import functools
 from collections.abc import Iterator, Mapping
 
 from relcore import limits
+from relcore.case.case import Case
 from relcore.case.events import events_of
-from relcore.case.reduction import unfold
 from relcore.case.response import Response, cost_response
 from relcore.case.snapshot import Characteristic, Snapshot
 from relcore.case.statement import Draw, Statement
@@ -27,7 +27,7 @@ _LIKE_A_PROBABILITY = 0.06  # no code has a target β this low
 _suspect = functools.partial(Notice, Code.SUSPECT_INPUT)
 
 
-def freeze(given: Fields, target_beta: float | None) -> Snapshot:
+def freeze(given: Fields, target_beta: float | None) -> Case:
     """`given` has the fields of a Problem, each valid in itself."""
     variables = given["variables"]
     has_time = "period" in given and TIME not in _own_names(given)
@@ -39,7 +39,7 @@ def freeze(given: Fields, target_beta: float | None) -> Snapshot:
         for element in elements(name, v.size)
     }
     if not (draws or given["observations"] or "period" in given):
-        return base
+        return Case.plain(base)
     statement = Statement(
         base=base,
         draws=draws,
@@ -49,7 +49,7 @@ def freeze(given: Fields, target_beta: float | None) -> Snapshot:
     )
     _check_observations(given, statement)
     warnings = (*base.warnings, *_warnings_of_period(given, statement))
-    return unfold(dataclasses.replace(statement, base=dataclasses.replace(base, warnings=warnings)))
+    return Case.of(dataclasses.replace(statement, base=dataclasses.replace(base, warnings=warnings)))
 
 
 def _warnings_of_period(given: Fields, statement: Statement) -> Iterator[Notice]:

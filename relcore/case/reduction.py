@@ -9,15 +9,11 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from relcore.arrays import Array
-from relcore.case.events import Event
 from relcore.case.posterior import Likelihood, posterior
 from relcore.case.response import Response
 from relcore.case.snapshot import Snapshot
@@ -26,14 +22,12 @@ from relcore.case.time.plan import Parts, Plan
 from relcore.case.time.timeline import TIME
 from relcore.errors import ProblemError, at, require
 from relcore.formula import Formula, parse
-from relcore.model.dependence import Joint, conditioned
 from relcore.model.dependent import Dependent, Laws
 from relcore.model.laws import ExponentialLaw, Fixed, Law
 from relcore.model.limit_state import SYSTEM
 from relcore.model.observation import Evidence
 from relcore.notices import Code, Notice
 
-OBSERVED = "observations"
 _ERROR = "measurement_error"
 _SURPRISING = 4.0  # standard deviations
 _INCREDIBLE = 10.0
@@ -42,131 +36,27 @@ _SUM = parse("a + b")
 _MISFIT = parse("squares/2 - error")
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Unfolded(Snapshot):
-    """`laws` has the variables as they are stated, and changes go by those. `drawn` has what `joint` draws.
+class Reduction(NamedTuple):
+    """The `snapshot` has the laws as they are drawn, and `laws` has them as they are stated.
 
     `observed` has the names of the observations that are not in the laws, each with its column of the response.
     """
 
-    statement: Statement
+    snapshot: Snapshot
+    laws: Laws
     plan: Plan | None
-    drawn: Laws
     observed: Mapping[str, int]
-    unfolded_as: Response
 
-    @cached_property
-    def stated(self) -> Snapshot:
-        return dataclasses.replace(self.statement.base, laws=self.statement.pulse_laws)
-
-    @property
-    def stepwise(self) -> bool:
-        return bool(self.plan and self.plan.stepwise)
-
-    @property
-    def conditional(self) -> bool:
-        return bool(self.observed)
-
-    @cached_property
-    def joint(self) -> Joint:
-        return Joint(self.drawn.behind(self.inputs), self.correlation)
-
-    def values_at(self, x: Array) -> dict[str, Any]:
-        if self.observed:
-            raise ProblemError(
-                f"observations: this study cannot take {', '.join(self.observed)} into account. Use analyze, sweep or "
-                "rank, or remove the observations to study the structure as it was before them."
-            )
-        return super().values_at(x)
-
-    def restated(self, **changes: Any) -> Unfolded:
-        """With these fields of the statement changed, and the same events."""
-        new = unfold(dataclasses.replace(self.statement, **changes))
-        cuts = {event.name: event.cuts for event in new.events}
-        events = (dataclasses.replace(event, cuts=cuts.get(event.name, event.cuts)) for event in self.events)
-        return dataclasses.replace(new, events=tuple(events), response=self._carried_over(new.response))
-
-    def _carried_over(self, new: Response) -> Response:
-        """Since it was unfolded, the response may have been rescaled, or a surrogate put in the model's place."""
-        if new.identity() == self.unfolded_as.identity():
-            return self.response
-        pairs = list(zip(self.unfolded_as.stages, self.response.stages, strict=False))
-        swaps = {
-            stage: now.function for stage in new.stages for first, now in pairs if first.function is stage.function
-        }
-        return new.replacing(swaps)
-
-    def with_laws(self, changed: Mapping[str, Law]) -> Snapshot:
-        base = self.statement.base
-        new = self.restated(base=base.with_laws({name: law for name, law in changed.items() if name in base.laws}))
-        added = {name: law for name, law in changed.items() if name not in base.laws}
-        return dataclasses.replace(new, laws=new.laws | added, drawn=new.drawn | added) if added else new
-
-    def _holding(self, names: Iterable[str]) -> Unfolded:
-        """Without the pulses of these variables, which are to stand still."""
-        held = set(names)
-        return self.restated(draws={name: draw for name, draw in self.statement.draws.items() if name not in held})
-
-    def fixing(self, names: Iterable[str]) -> Snapshot:
-        centres = {name: Fixed(self.drawn[name].centre) for name in names}
-        return self._holding(centres).with_laws(centres)
-
-    def given(self, name: str, value: float) -> Snapshot:
-        require(
-            not (self.stepwise and name in self.statement.loads),
-            f"{name} takes a new value at each pulse, and here no one of them decides. Choose a variable that is "
-            "drawn once, or remove the period to study a single pulse.",
-        )
-        base = self.statement.base
-        laws, correlation = conditioned(base.laws, base.correlation, name, value, self.inputs)
-        return self._holding([name]).restated(base=dataclasses.replace(base, laws=laws, correlation=correlation))
-
-    def knowing(self, names: Iterable[str]) -> Unfolded:
-        """With only these of the observations."""
-        return self.restated(observations={name: self.statement.observations[name] for name in names})
-
-    def until(self, time: float) -> Unfolded:
-        """Step by step through the period, as far as the step that ends at `time`."""
-        assert self.statement.timeline
-        return self.restated(timeline=dataclasses.replace(self.statement.timeline, period=time), by_steps=True)
-
-    def at_maxima(self, pulses: Mapping[str, float], time: float) -> Unfolded:
-        """One load case in place of the period: each load at the largest of so many pulses, and t at `time`."""
-        statement = self.statement
-        base = statement.base
-        for name, evidence in statement.observations.items():
-            require(evidence.kind != "survival", f"observations.{name}: a single load case has no past. Remove it.")
-        for name in statement.loads:
-            require(not base.correlation.ties(name), f"the pulses of {name} are correlated, and its maximum is not.")
-        base = base.with_laws({TIME: Fixed(time)}) if statement.has_time else base
-        return self.restated(base=base, timeline=None, maxima=pulses)
-
-    def joined(self) -> Unfolded:
-        """Each event F as F ∩ Z, over the same variables. It is no longer `conditional`."""
-        columns = tuple(dict.fromkeys(self.observed.values()))
-        events = (dataclasses.replace(e, cuts=tuple((*cut, *columns) for cut in e.cuts)) for e in self.events)
-        statement = dataclasses.replace(self.statement, joined=True)
-        return dataclasses.replace(self, statement=statement, events=tuple(events), observed={})
-
-    def evidence(self, all_variables: bool = False) -> Snapshot:
-        """The event Z alone, over its own variables or over all. It runs the model only if an observation needs it."""
-        response = self.response
-        statement = self.statement
-        every = dataclasses.replace(statement, base=dataclasses.replace(statement.base, response=response))
-        named = list(every.margins.items())
-        margins = dict(named[column] for column in self.observed.values())
-        with_model = any(every.uses(margin, every.resting_on(every.outputs)) for margin in margins.values())
-        alone = Response(every.sizes, response.model if with_model else None, every.definitions(with_model), margins)
-        if all_variables:
-            alone.inputs = response.inputs
-        event = Event(OBSERVED, (tuple(range(len(margins))),))
-        return Snapshot(
-            laws=self.drawn, correlation=self.correlation, response=alone, events=(event,), variables=self.variables
-        )
+    def with_laws(self, changed: Mapping[str, Law]) -> Reduction:
+        """For variables that the reduction has added, of which the statement knows nothing."""
+        snapshot = dataclasses.replace(self.snapshot, laws=self.snapshot.laws | changed)
+        return self._replace(snapshot=snapshot, laws=self.laws | changed)
 
 
-def unfold(statement: Statement) -> Unfolded:
+def reduced(statement: Statement) -> Reduction:
     base = statement.base
+    if not (statement.draws or statement.timeline or statement.observations or statement.maxima):
+        return Reduction(base, base.laws, None, {})
     parts = Parts(
         laws=dict(statement.pulse_laws.declared),
         correlation=base.correlation,
@@ -195,21 +85,16 @@ def unfold(statement: Statement) -> Unfolded:
     response = Response(
         parts.sizes, base.response.model if parts.with_model else None, parts.definitions, parts.margins
     )
-    snapshot = Unfolded(
-        laws=base.laws | added,
+    snapshot = Snapshot(
+        laws=Laws(parts.laws),
         correlation=parts.correlation,
         response=response,
-        unfolded_as=response,
         events=parts.events,
         variables=tuple(name for name in (*base.variables, *added) if name not in parts.hidden),
         units=base.units,
         warnings=(*base.warnings, *warnings),
-        statement=statement,
-        plan=plan,
-        drawn=Laws(parts.laws),
-        observed=observed,
     )
-    return snapshot.joined() if statement.joined else snapshot
+    return Reduction(snapshot, base.laws | added, plan, observed)
 
 
 def _at_its_time(formula: Formula, time: float | None, statement: Statement, parts: Parts) -> Formula:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -11,15 +11,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from relcore.arrays import Array, beta_of
-from relcore.case.events import Event
+from relcore.case.events import Event, event_named
 from relcore.case.response import Response
-from relcore.errors import require, unknown
 from relcore.formula import elements
 from relcore.model.correlation import Correlation
-from relcore.model.dependence import Joint, conditioned
+from relcore.model.dependence import Joint
 from relcore.model.dependent import Laws
-from relcore.model.laws import Fixed, Law
-from relcore.model.limit_state import SYSTEM
+from relcore.model.laws import Law
 from relcore.notices import Notice
 
 
@@ -41,7 +39,7 @@ class Snapshot:
     Attributes
     ----------
     laws
-        Of every variable (a vector by its elements) and every constant. Read those that are drawn from `joint`.
+        Of every variable (a vector by its elements) and every constant. `joint` has those that are drawn.
     variables
         The names that a result reports.
     warnings
@@ -59,21 +57,6 @@ class Snapshot:
     warnings: tuple[Notice, ...] = ()
     characteristics: Mapping[str, Characteristic] = field(default_factory=dict)
 
-    @property
-    def stated(self) -> Snapshot:
-        """The problem at one moment, with the user's own formulas and no observations."""
-        return self
-
-    @property
-    def stepwise(self) -> bool:
-        """Whether the response follows the limit states through a period, which hides the loads from `joint`."""
-        return False
-
-    @property
-    def conditional(self) -> bool:
-        """Whether there are observations that only `analyze.run` can take into account."""
-        return False
-
     @cached_property
     def inputs(self) -> list[str]:
         return [element for name, size in self.response.inputs.items() for element in elements(name, size)]
@@ -88,41 +71,10 @@ class Snapshot:
         return self.joint.dimension
 
     def event(self, name: str | None = None) -> Event:
-        """The event of this name; by default the system, or else the only limit state."""
-        events = {event.name: event for event in self.events}
-        if name is None:
-            require(
-                SYSTEM in events or len(events) == 1,
-                f"the problem has several limit states and no system: name one of {', '.join(events)}.",
-            )
-            return self.events[-1]
-        if name not in events:
-            raise unknown("limit state", name, events)
-        return events[name]
+        return event_named(self.events, name)
 
     def only(self, *events: Event) -> Self:
         return dataclasses.replace(self, events=events)
-
-    def with_laws(self, changed: Mapping[str, Law]) -> Snapshot:
-        """With other laws for some variables or constants. All that follows from them moves too."""
-        return dataclasses.replace(self, laws=self._laws_after(changed))
-
-    def _laws_after(self, changed: Mapping[str, Law]) -> Laws:
-        """A variable that is held at one value keeps its characteristic value, on which the design rests."""
-        moved = {
-            name: Fixed(rule.of(law))
-            for name, rule in self.characteristics.items()
-            if (law := changed.get(rule.variable)) is not None and law.std > 0
-        }
-        return self.laws | (moved | dict(changed))
-
-    def given(self, name: str, value: float) -> Snapshot:
-        """With a variable known to have this value, and the others conditioned on it."""
-        laws, correlation = conditioned(self.laws, self.correlation, name, value, self.inputs)
-        return dataclasses.replace(self, laws=laws, correlation=correlation)
-
-    def fixing(self, names: Iterable[str]) -> Snapshot:
-        return self.with_laws({name: Fixed(self.laws[name].centre) for name in names})
 
     def by_variable(self, values: Array, idle: float | None = None) -> dict[str, float]:
         """Name the joint's columns. Variables outside it get `idle`, or else their means."""
@@ -146,6 +98,10 @@ class Snapshot:
     def values_at(self, x: Array) -> dict[str, Any]:
         """The inputs by name, as formulas and functions take them."""
         return {name: _take(x, place) for name, place in self._layout.items()}
+
+    def margins(self, x: Array) -> Array:
+        """g at these points, uncounted and unchecked: for formulas only. A user's function goes by an `Evaluator`."""
+        return self.response(self.values_at(x), len(x))
 
     def all_inputs(self, x: Array) -> Array:
         """Points with the fixed inputs put in, in the order of `inputs`."""

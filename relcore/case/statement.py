@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from relcore.case.snapshot import Snapshot
 from relcore.case.time.timeline import TIME, Timeline
 from relcore.formula import Formula
 from relcore.model.dependent import Laws
-from relcore.model.laws import Fixed, one_draw
+from relcore.model.laws import Fixed, Law, one_draw
 from relcore.model.observation import Evidence
 
 _TRIALS = 512  # points that show whether a constant acts
@@ -42,20 +42,17 @@ class Statement:
         Follow the steps even where the largest pulse would settle the whole period.
     absorbing
         Work the observations that bear on one variable alone into its law.
-    joined
-        Ask for P(F ∩ Z) in place of P(F | Z), where Z are the other observations.
     maxima
         In place of a timeline: each of these loads stands at the largest of so many pulses.
     """
 
     base: Snapshot
-    draws: Mapping[str, Draw]
-    timeline: Timeline | None
-    has_time: bool
-    observations: Mapping[str, Evidence]
+    draws: Mapping[str, Draw] = field(default_factory=dict)
+    timeline: Timeline | None = None
+    has_time: bool = False
+    observations: Mapping[str, Evidence] = field(default_factory=dict)
     by_steps: bool = False
     absorbing: bool = True
-    joined: bool = False
     maxima: Mapping[str, float] = field(default_factory=dict)
 
     @cached_property
@@ -96,6 +93,20 @@ class Statement:
         derived = {*response.definitions, *self.outputs}
         return {name: size for name, size in response.sizes.items() if name not in derived}
 
+    def base_with(self, changed: Mapping[str, Law]) -> Snapshot:
+        """Characteristic values follow their laws, but that of a variable held at one value: the design rests on it."""
+        base = self.base
+        moved = {
+            name: Fixed(rule.of(law))
+            for name, rule in base.characteristics.items()
+            if (law := changed.get(rule.variable)) is not None and law.std > 0
+        }
+        return replace(base, laws=base.laws | (moved | dict(changed)))
+
+    def draws_but(self, held: Collection[str]) -> dict[str, Draw]:
+        """Without the pulses of the variables that are to stand still."""
+        return {name: draw for name, draw in self.draws.items() if name not in held}
+
     def resting_on(self, names: Iterable[str]) -> set[str]:
         """These names, and the model's outputs and the definitions that use any of them."""
         found = set(names)
@@ -120,9 +131,8 @@ class Statement:
         """The advice that keeps a change apart from these observations."""
         survivals = [seen.time or 0 for label in labels if (seen := self.observations[label]).kind == "survival"]
         if survivals:
-            return (
-                f"Write a later change as a factor where(t > {max(survivals):g}, k, 1), and solve_for the constant k."
-            )
+            factor = f"where(t > {max(survivals):g}, k, 1)"
+            return f"Write a later change as a factor {factor}, and find the constant k with `solve_for()`."
         return "Give them a constant of their own, with the value that it had then."
 
     def _acts_by(self, name: str, time: float) -> bool:

@@ -22,17 +22,15 @@ from relcore.arrays import Array
 from relcore.case.response import Response
 from relcore.errors import ProblemError, at, number, require
 from relcore.evaluation.checks import prepared
-from relcore.evaluation.evaluator import Evaluator, evaluating, split_options, within_budget
-from relcore.methods.analyze import run, snapshot_of
-from relcore.methods.base import seed_of
+from relcore.methods.analyze import case_of
 from relcore.methods.results import Estimate
 from relcore.model.laws import Fixed
 from relcore.model.problem import Problem
 from relcore.model.situations import CalibrationPlan
 from relcore.notices import Code, Notice
-from relcore.phrases import Phrase, marked, title_of
+from relcore.phrases import Phrase, title_of
 from relcore.results.base import Column, Exportable
-from relcore.studies.sweeping.by_surrogate import Learning
+from relcore.studies.study import Study, opened
 
 Betas = Callable[[Array], Array]  # from the factors to β in each situation
 
@@ -235,33 +233,21 @@ def calibrate(
     >>> round(found.factors["gamma"], 2)
     1.46
     """
-    snapshot = snapshot_of(problem)
-    event = snapshot.event(limit_state)
-    plan = _plan_of(problem, situations, factors)
-    target_beta = event.target_beta if target_beta is None else target_beta
-    require(target_beta is not None, "there is no target to calibrate to.", "Give `target_beta`.")
-    target = number(target_beta, "target_beta")
-    require(
-        method != "kriging" or not _reaches_a_model(plan, snapshot.response),
-        marked('with `method "kriging"`, factors and situations may act on what the model returns, but not on what ')
-        + "it is given.",
-        'Use `method "form"`, or apply them in a formula on its outputs.',
-    )
-    run_options, settings = split_options(options)
-    if method == "auto" and "samples" not in settings:
-        settings.setdefault("target_cov", _TARGET_COV)
-    with evaluating(snapshot.only(event), run_options) as model, within_budget("the calibration was complete"):
-        return _Calibrator(problem.copy(), plan, model, target, method, seed_of(seed), settings).calibration()
-
-
-def _plan_of(problem: Problem, situations: Any, factors: Any) -> CalibrationPlan:
+    case_of(problem)
+    given = {name: value for name, value in {"situations": situations, "factors": factors}.items() if value is not None}
     own = problem.calibration
-    changes = {
-        name: value for name, value in {"situations": situations, "factors": factors}.items() if value is not None
-    }
-    plan = CalibrationPlan(**(own.given if own else {}) | changes)
-    plan.check(problem.constants)
-    return plan
+    planned = problem.replace(calibration=CalibrationPlan(**(own.given if own else {}) | given)) if given else problem
+    if method == "auto" and "samples" not in options:
+        options.setdefault("target_cov", _TARGET_COV)
+    with opened(calibrate, planned, limit_state, seed, options, method=method) as study:
+        target_beta = study.event.target_beta if target_beta is None else target_beta
+        require(target_beta is not None, "there is no target to calibrate to.", "Give `target_beta`.")
+        require(
+            method != "kriging" or not _reaches_a_model(planned.calibration, study.case.response),
+            "with Kriging, factors and situations may act on what the model returns, but not on what it is given.",
+            'Use `method "form"`, or apply them in a formula on its outputs.',
+        )
+        return _Calibrator(study, number(target_beta, "target_beta")).calibration(problem.copy())
 
 
 def _reaches_a_model(plan: CalibrationPlan, response: Response) -> bool:
@@ -274,28 +260,18 @@ def _reaches_a_model(plan: CalibrationPlan, response: Response) -> bool:
 
 
 class _Calibrator:
-    def __init__(
-        self,
-        problem: Problem,
-        plan: CalibrationPlan,
-        model: Evaluator,
-        target_beta: float,
-        method: str,
-        seed: int,
-        settings: dict[str, Any],
-    ) -> None:
-        self.problem = problem
-        self.plan = plan
+    def __init__(self, study: Study, target_beta: float) -> None:
+        if study.method == "kriging":
+            study = study.with_surrogate()
+            study.estimate()  # the first runs are made about the problem as it stands
+        elif not study.case.observed:
+            study = study.on(prepared(study.model))
+        self.study = self.guide = study  # FORM runs on the guide: the surrogate's best guess, if there is one
+        self.plan = plan = study.problem.calibration
         self.target_beta = target_beta
-        self.method = method
-        self.seed = seed
-        self.settings = settings
-        self.learning = Learning(problem, "mean", model, seed, settings) if method == "kriging" else None
-        self.model = model if self.learning or model.snapshot.conditional else prepared(model)
-        self.guide = self.model  # what FORM runs on: the surrogate, if there is one
         self.weights = np.array(plan.weights)
         self.bounds = np.array(list(plan.factors.values())).T
-        self.present = np.array([problem.constants[name] for name in plan.factors])
+        self.present = np.array([study.problem.constants[name] for name in plan.factors])
         self.names = [
             situation.get("name") or ", ".join(f"{name} = {value:g}" for name, value in constants.items()) or "as given"
             for situation, constants in zip(plan.situations, plan.constants, strict=True)
@@ -312,19 +288,16 @@ class _Calibrator:
                 self._estimate(name, constants | chosen, by_form)
                 for name, constants in zip(self.names, self.plan.constants, strict=True)
             ]
-            if self.learning and not by_form:
-                self.guide = self.learning.learner.stand_in()
+            if self.study.surrogate and not by_form:
+                self.guide = self.study.on_best_guess()
                 self._known = {key: known for key, known in self._known.items() if not key[0]}  # FORM's are stale
         return self._known[key]
 
     def _estimate(self, name: str, constants: Mapping[str, float], by_form: bool) -> Estimate:
-        model = self.guide if by_form else self.model
+        study = self.guide if by_form else self.study
         with at(f"situation {name}"):
-            snapshot = model.snapshot.with_laws({constant: Fixed(value) for constant, value in constants.items()})
-        if self.learning and not by_form:
-            return self.learning.answer(snapshot, None)[0]
-        method, settings = ("form", {"starts": 1}) if by_form else (self.method, self.settings)
-        return run(model.of(snapshot), method, self.seed, **settings)[snapshot.events[0].name]
+            case = study.case.with_laws({constant: Fixed(value) for constant, value in constants.items()})
+        return study.estimate(case, "form", starts=1) if by_form else study.estimate(case)
 
     def betas(self, factors: Array, guiding: bool = False) -> Array:
         estimates = self.estimates(factors, guiding)
@@ -354,12 +327,12 @@ class _Calibrator:
     def step(self) -> float:
         return _SMOOTH_STEP if self.by_form else _ROUGH_STEP
 
-    def calibration(self) -> Calibration:
+    def calibration(self, problem: Problem) -> Calibration:
         self.betas(self.present)
         try:
             factors, settled = self.search()
         except ProblemError:
-            if not self.by_form or self.method == "form":
+            if not self.by_form or self.study.method == "form":
                 raise
             self.by_form = False  # FORM refuses the variables, or finds no design point
             factors, settled = self.search()
@@ -378,11 +351,11 @@ class _Calibrator:
                 )
             ),
             target_beta=self.target_beta,
-            method=self.method,
+            method=self.study.method,
             status=status,
             warnings=tuple(warnings),
-            calls=self.model.calls,
-            _problem=self.problem,
+            calls=self.study.calls,
+            _problem=problem,
         )
 
     def _review(self, factors: Array, settled: bool) -> tuple[str, list[Notice]]:

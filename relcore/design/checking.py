@@ -8,8 +8,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from relcore.arrays import Array
+from relcore.case.case import Case
 from relcore.evaluation.evaluator import Evaluator
-from relcore.methods.analyze import run
+from relcore.methods.conditioning import analyse
 from relcore.methods.results import OK, Estimate
 
 SLACK = 0.02  # a design meets a target that it misses by no more than this in β: the simulation's own error
@@ -20,10 +21,10 @@ _NEAR = 0.25  # in β: further from its target, a rough estimate settles the mat
 _MAX_CALLS = 400_000  # for one precise estimate
 
 
-def simulate(model: Evaluator, seed: int, target_cov: float) -> list[Estimate]:
-    """An estimate of each of the model's events."""
-    rough = run(model, "auto", seed)
-    near = [event for event in model.snapshot.events if _is_near(rough[event.name], target_cov)]
+def simulate(case: Case, model: Evaluator, seed: int, target_cov: float) -> list[Estimate]:
+    """An estimate of each of the case's events."""
+    rough = analyse(case, model, "auto", seed)
+    near = [event for event in case.events if _is_near(rough[event.name], target_cov)]
     estimates = rough.estimates
     for position, event in enumerate(near):
         budget = min(model.remaining // (len(near) - position + 1), _MAX_CALLS)
@@ -31,8 +32,8 @@ def simulate(model: Evaluator, seed: int, target_cov: float) -> list[Estimate]:
         # The error falls as 1/√calls. Half the budget is held back, since the rough error is itself rough.
         affordable = cov * math.sqrt(2 * rough.calls / len(rough) / max(budget, 1))
         if affordable < cov:
-            alone = model.of(model.snapshot.only(event)).limited(budget)
-            precise = run(alone, "auto", seed + 1, target_cov=max(target_cov, affordable))[event.name]
+            cov = max(target_cov, affordable)
+            precise = analyse(case.only(event), model.limited(budget), "auto", seed + 1, target_cov=cov)[event.name]
             if precise.status == OK:
                 estimates[event.name] = precise
     return list(estimates.values())

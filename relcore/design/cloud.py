@@ -142,7 +142,7 @@ class Scatter:
     def joint(self, design: Array) -> Joint:
         """Of all the variables, with the design variables centred on `design`."""
         laws = {name: self.law(column, design[column]) for column, name in enumerate(self.space.names)}
-        return self.space.base.with_laws(laws).joint
+        return self.space.case.with_laws(laws).joint
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +171,7 @@ class Reweighting:
     @cached_property
     def _log_rest(self) -> Array:
         """The part of each log weight that no design changes."""
-        rest = self.space.base.fixing(self.space.names).joint
+        rest = self.space.case.fixing(self.space.names).joint
         names = self.cloud.snapshot.joint.names
         return rest.logpdf(self.cloud.x[:, [names.index(name) for name in rest.names]]) - self.cloud.log_density
 

@@ -19,6 +19,7 @@ import param
 from scipy import special
 
 from relcore.arrays import Array, log_sum, standard_logpdf
+from relcore.case.case import Case
 from relcore.case.events import Event
 from relcore.design.checking import CHECK_COV, betas_of, simulate, unsettled
 from relcore.design.first_order import Constraint, Sora
@@ -155,7 +156,7 @@ class Corrected(Optimiser):
         try:
             for turn in range(_MAX_ROUNDS):
                 # The first round only has to show which way to go. The last sets the design, so it outdoes the check.
-                estimates = simulate(space.targeted_at(design), seed, self.target_cov * (0.5 if turn else 4))
+                estimates = space.simulated(design, seed, self.target_cov * (0.5 if turn else 4))
                 if space.model.max_calls < math.inf and any(map(unsettled, estimates)):
                     raise OutOfCalls
                 betas = betas_of(estimates)
@@ -182,8 +183,8 @@ class Corrected(Optimiser):
             return Proposal(design, rounds, ending=OUT_OF_CALLS)
         return Proposal(_best(space, rounds), rounds, ending=UNSETTLED)
 
-    def check(self, model: Evaluator, seed: int) -> list[Estimate]:
-        return simulate(model, seed, self.target_cov)
+    def check(self, case: Case, model: Evaluator, seed: int) -> list[Estimate]:
+        return simulate(case, model, seed, self.target_cov)
 
 
 def _starts(space: DesignSpace, rng: np.random.Generator) -> list[Array]:

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from relcore import formatting as show
-from relcore.design.optimize import Optimum, optimize, with_target
-from relcore.errors import number, require
-from relcore.methods.analyze import snapshot_of
-from relcore.methods.base import seed_of
+from relcore.design.optimize import OPTIMISERS, Optimum, optimize, with_target
+from relcore.errors import keywords_of, number, require
+from relcore.methods.analyze import case_of
+from relcore.methods.base import configured, seed_of
 from relcore.model.problem import Problem
 from relcore.results.base import Column, Exportable
+from relcore.studies.study import check_keywords
 
 TARGETS = (1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0, 5.0)
 
@@ -84,7 +85,8 @@ def cost_curve(
     >>> curve.to_frame()["cost"].round(1).tolist()
     [8.9, 9.5]
     """
-    snapshot_of(problem)
+    case_of(problem)
+    check_keywords(cost_curve, options, [*configured(OPTIMISERS, method, {}).options(), *keywords_of(optimize)])
     require(np.ndim(targets) == 1 and len(targets), "targets must be a list of values of β, such as [2, 3, 4].")
     seed = seed_of(seed)
     optima = {}

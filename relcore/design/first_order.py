@@ -17,10 +17,11 @@ import numpy as np
 from scipy import optimize
 
 from relcore.arrays import Array, norm
+from relcore.case.case import Case
 from relcore.case.events import Event
 from relcore.design.space import UNSETTLED, DesignSpace, Optimiser, Proposal
 from relcore.evaluation.evaluator import Evaluator
-from relcore.methods.analyze import run
+from relcore.methods.conditioning import analyse
 from relcore.methods.results import Estimate
 from relcore.methods.search.design_points import gradient_at, search, search_jointly
 from relcore.methods.search.surface import Surface
@@ -175,10 +176,10 @@ class RoughDesign(Sora):
     def search(self, space: DesignSpace, rng: np.random.Generator) -> Proposal:
         return self.starting_at(space, space.start)[0]  # even with a discrete variable: it is only a guess
 
-    def check(self, model: Evaluator, seed: int) -> list[Estimate]:
+    def check(self, case: Case, model: Evaluator, seed: int) -> list[Estimate]:
         if model.snapshot.joint.discrete:
-            return list(run(model, "auto", seed).values())
-        return list(run(model, "form", seed, starts=1).values())
+            return list(analyse(case, model, "auto", seed).values())
+        return list(analyse(case, model, "form", seed, starts=1).values())
 
 
 class PerformanceMeasure(Optimiser):

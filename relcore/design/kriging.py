@@ -19,6 +19,7 @@ import numpy as np
 import param
 
 from relcore.arrays import Array
+from relcore.case.case import Case
 from relcore.case.snapshot import Snapshot
 from relcore.design.corrected import Corrected
 from relcore.design.first_order import Constraint, constraints_of
@@ -193,7 +194,7 @@ class SurrogateDesign(Optimiser):
             for event in snapshot.events
         ]
 
-    def check(self, model: Evaluator, seed: int) -> list[Estimate]:
+    def check(self, case: Case, model: Evaluator, seed: int) -> list[Estimate]:
         """By fresh points on the surrogate, once it has taken in a new run on each limit state that governs."""
         learner = self._learner
         questions = self._questions(model.snapshot)

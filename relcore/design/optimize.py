@@ -15,15 +15,16 @@ from relcore.design.checking import SLACK, meets, unsettled
 from relcore.design.space import OUT_OF_CALLS, SETTLED, UNSETTLED, DesignSpace, Optimiser, Proposal
 from relcore.errors import require
 from relcore.evaluation.checks import prepared
-from relcore.evaluation.evaluator import Evaluator, evaluating, split_options, within_budget
-from relcore.methods.analyze import run, snapshot_of
-from relcore.methods.base import configured, seed_of
-from relcore.methods.conditioning import for_a_design
+from relcore.evaluation.evaluator import Evaluator
+from relcore.methods.analyze import case_of
+from relcore.methods.base import configured
+from relcore.methods.conditioning import with_joint_targets
 from relcore.methods.results import LIMIT_STATE, Estimate, Labelled, estimate_columns, labelled
 from relcore.model.problem import Problem
 from relcore.notices import IN_FULL, MORE_CALLS, USE_AUTO, Code, Notice
 from relcore.phrases import marked, title_of
 from relcore.results.base import Column, Exportable
+from relcore.studies.study import EVERY_EVENT, Study, opened
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,6 +107,11 @@ class Optimum(Exportable):
 
     def __getitem__(self, name: str) -> Estimate:
         return self.estimates[name]
+
+    def _space(self) -> DesignSpace:
+        """For a plot, which draws the costs about the optimum."""
+        case = self._problem._case()
+        return DesignSpace(self._problem, case, Evaluator(case.snapshot))
 
     def _beside(self) -> dict[str, Any]:
         """What a frame has of the design."""
@@ -196,32 +202,31 @@ def optimize(
     >>> round(optimum.cost, 2), optimum.feasible
     (9.52, True)
     """
-    snapshot_of(problem)
+    case_of(problem)
     problem = with_target(problem, target_beta, target_pf)
-    run_options, settings = split_options(options)
-    optimiser = configured(OPTIMISERS, method, settings)
-    if rough:
-        method = "sora"
-        optimiser = first_order.RoughDesign()
-    with evaluating(problem._snapshot(), run_options) as model, within_budget("a design was found and checked"):
-        return optimize_on(model, problem, method, optimiser, seed_of(seed))
+    if rough and method == "kriging":  # a first guess takes no surrogate, so nothing is refused for one
+        method = "auto"
+        options.pop("batch", None)
+    until = "a design was found and checked"
+    with opened(optimize, problem, EVERY_EVENT, seed, options, method=method, methods=OPTIMISERS, until=until) as study:
+        optimiser = configured(OPTIMISERS, method, study.settings)
+        return _optimum(study, "sora", first_order.RoughDesign()) if rough else _optimum(study, method, optimiser)
 
 
-def optimize_on(model: Evaluator, problem: Problem, method: str, optimiser: Optimiser, seed: int) -> Optimum:
-    """`optimize` on an evaluator that is already open, for a problem that has its targets."""
-    search_rng, check_rng = np.random.default_rng(seed).spawn(2)
-    limited = model.max_calls < np.inf
-    stated = model.snapshot
-    model = for_a_design(run, model, seed, problem.design.bounds if problem.design else ())
-    model = prepared(model, thrifty=optimiser.thrifty)
-    space = DesignSpace(problem, model.limited(optimiser.search_share * model.remaining if limited else np.inf))
+def _optimum(study: Study, method: str, optimiser: Optimiser) -> Optimum:
+    search_rng, check_rng = np.random.default_rng(study.seed).spawn(2)
+    limited = study.model.max_calls < np.inf
+    case = with_joint_targets(study.case, study.model, study.seed)
+    model = prepared(study.of(case).model, thrifty=optimiser.thrifty)
+    budget = optimiser.search_share * model.remaining if limited else np.inf
+    space = DesignSpace(study.problem, case, model.limited(budget))
     spent = model.calls  # on checking the model, which counts as checking
     proposal = optimiser.search(space, search_rng)
     search_calls = model.calls - spent - proposal.checking_calls
     design = space.inside(proposal.design)
     # With observations the search has worked on P(F ∩ Z), and the check is of Pf itself.
-    final = space.snapshot_at(design, stated if stated.conditional else None)
-    checked = optimiser.check(model.of(final), int(check_rng.integers(2**31)))
+    final = space.case_at(design, study.case if case.observed else None)
+    checked = optimiser.check(final, model.of(final.snapshot), int(check_rng.integers(2**31)))
     estimates = {estimate.name: estimate for estimate in checked}
     conflicts = tuple(name for name, estimate in estimates.items() if not meets(estimate))
     on_bounds = space.on_bounds(design)
@@ -233,7 +238,7 @@ def optimize_on(model: Evaluator, problem: Problem, method: str, optimiser: Opti
         warnings.append(Notice(Code.ON_A_BOUND, cause, "Wider bounds may give a better one."))
     return Optimum(
         method=method,
-        seed=seed,
+        seed=study.seed,
         design=_as_written(space, design, on_bounds),
         cost=space.cost(design),
         feasible=optimiser.checks and not conflicts,
@@ -245,7 +250,7 @@ def optimize_on(model: Evaluator, problem: Problem, method: str, optimiser: Opti
         search_calls=search_calls,
         check_calls=model.calls - search_calls,
         rounds=tuple(proposal.rounds),
-        _problem=problem,
+        _problem=study.problem,
         _details=proposal.details or {},
     )
 

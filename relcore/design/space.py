@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from relcore.arrays import Array
+from relcore.case.case import Case
 from relcore.case.events import Event
 from relcore.case.response import cost_response
 from relcore.case.snapshot import Snapshot
@@ -33,11 +34,11 @@ OUT_OF_CALLS = "out of calls"
 class DesignSpace:
     """The design variables of a problem, in the order of its bounds. A design is an array of their values."""
 
-    def __init__(self, problem: Problem, model: Evaluator) -> None:
-        require(problem.design, "design: the problem has none. Give the cost to minimize and the bounds.")
+    def __init__(self, problem: Problem, case: Case, model: Evaluator) -> None:
         self.problem = problem
         self.model = model
-        self.base = model.snapshot
+        self.case = case.with_response(model.snapshot.response)
+        self.base = self.case.snapshot
         self.events = [event for event in self.base.events if event.target_beta is not None]
         require(self.events, "design: no limit state has a target.", "Give `target_beta` or `target_pf`.")
         self.targets = np.array([event.target_beta for event in self.events])
@@ -47,10 +48,10 @@ class DesignSpace:
         self.span = self.upper - self.lower
         self._variables = [problem.variables.get(name) for name in self.names]
         self._groups = [elements(name, getattr(problem.variables.get(name), "size", None)) for name in self.names]
-        self.laws = [self.base.laws[group[0]] for group in self._groups]
+        self.laws = [self.case.laws[group[0]] for group in self._groups]
         self.followers = self._followers()
         self.start = self.inside(np.array([law.centre for law in self.laws]))
-        self._cost = cost_response(problem.design, self.base.stated.response)
+        self._cost = cost_response(problem.design, self.case.stated.response)
         self._cost_inputs = {name: elements(name, size)[0] for name, size in self._cost.inputs.items()}
         self._cost_follows = not self.followers.isdisjoint(self._cost_inputs.values())
         require(math.isfinite(self.cost(self.start)), "design.minimize: the cost is undefined at the present values.")
@@ -65,8 +66,8 @@ class DesignSpace:
                     "its mean is not a number that can be chosen. Put a constant on which it depends in the bounds.",
                 )
                 for end in self.inside(np.array([self.lower, self.upper]))[:, column]:
-                    laws = self.base.with_laws(dict.fromkeys(self._groups[column], self.law_at(column, end))).laws
-                    moved |= {other for other, law in self.base.laws.items() if laws.get(other) != law}
+                    laws = self.case.with_laws(dict.fromkeys(self._groups[column], self.law_at(column, end))).laws
+                    moved |= {other for other, law in self.case.laws.items() if laws.get(other) != law}
         return moved.difference(*self._groups)
 
     @property
@@ -117,10 +118,13 @@ class DesignSpace:
             return Fixed(float(mean))
         return law.with_moments(float(mean), float(self.std_at(column, mean)))
 
-    def snapshot_at(self, design: Array, base: Snapshot | None = None) -> Snapshot:
+    def case_at(self, design: Array, base: Case | None = None) -> Case:
         laws = [self.law_at(column, value) for column, value in enumerate(design)]
         moved = {element: law for group, law in zip(self._groups, laws, strict=True) for element in group}
-        return (base or self.base).with_laws(moved)
+        return (base or self.case).with_laws(moved)
+
+    def snapshot_at(self, design: Array) -> Snapshot:
+        return self.case_at(design).snapshot
 
     def at(self, design: Array) -> Evaluator:
         return self.model.of(self.snapshot_at(design))
@@ -128,6 +132,11 @@ class DesignSpace:
     def targeted_at(self, design: Array) -> Evaluator:
         """The model at a design, for only the events that have a target."""
         return self.model.of(self.snapshot_at(design).only(*self.events))
+
+    def simulated(self, design: Array, seed: int, target_cov: float) -> list[Estimate]:
+        """Of the events that have a target."""
+        model = self.targeted_at(design)
+        return simulate(Case.plain(model.snapshot), model, seed, target_cov)
 
     def costs(self, designs: Array) -> Array:
         """Random variables stand at their means. An undefined cost is infinite."""
@@ -137,7 +146,7 @@ class DesignSpace:
         return np.where(np.isfinite(costs), costs, np.inf)
 
     def _cost_values(self, designs: Array) -> dict[str, Array]:
-        laws = self.snapshot_at(designs[0]).laws if self._cost_follows else self.base.laws
+        laws = self.case_at(designs[0]).laws if self._cost_follows else self.case.laws
         chosen = dict(zip(self.names, designs.T, strict=True))
         values = {}
         for name, size in self._cost.inputs.items():
@@ -223,6 +232,6 @@ class Optimiser(Settings):
     def search(self, space: DesignSpace, rng: np.random.Generator) -> Proposal:
         raise NotImplementedError
 
-    def check(self, model: Evaluator, seed: int) -> list[Estimate]:
+    def check(self, case: Case, model: Evaluator, seed: int) -> list[Estimate]:
         """An estimate of each event at the design that was found, independent of the search."""
-        return simulate(model, seed, CHECK_COV)
+        return simulate(case, model, seed, CHECK_COV)

@@ -26,7 +26,7 @@ import param
 from relcore.arrays import Array
 from relcore.case.snapshot import Snapshot
 from relcore.design import stages
-from relcore.design.checking import betas_of, simulate
+from relcore.design.checking import betas_of
 from relcore.design.cloud import FEWEST_POINTS, Cloud, Reweighting, Scatter
 from relcore.design.space import SETTLED, UNSETTLED, DesignSpace, Optimiser, Proposal
 from relcore.errors import ProblemError, at, require
@@ -136,7 +136,7 @@ class WeightedDesign(Optimiser):
             # The first shift can be large. Later ones are small, and a jump would undo them.
             design = self._chosen(reweighting, design, aims, rng, afresh=turn == 1)
             with_scatter = reweighting.betas(design[None])[0]
-            simulated = betas_of(simulate(space.targeted_at(design), seed, _ROUND_COV))
+            simulated = betas_of(space.simulated(design, seed, _ROUND_COV))
             rounds.append(_round(space, design, with_scatter, simulated))
             stuck = (turn > 0 and np.array_equal(design, before)) or reweighting.effective_size(design) < 1.5
             if _ON_TARGET[0] <= rounds[-1]["error"] <= _ON_TARGET[1] or stuck:
@@ -229,7 +229,7 @@ def _box(scatter: Scatter, reach: float) -> tuple[Snapshot, Array, Array]:
     for column, name in enumerate(space.names):
         past = 3 if isinstance(space.laws[column], Fixed) else reach
         ends[name] = scatter.law(column, lowest[column]).at(-past), scatter.law(column, highest[column]).at(past)
-    snapshot = space.base.with_laws({name: UniformLaw(*pair) for name, pair in ends.items()})
+    snapshot = space.case.with_laws({name: UniformLaw(*pair) for name, pair in ends.items()}).snapshot
     snapshot = dataclasses.replace(snapshot, correlation=Correlation({}))
     laws = zip(snapshot.joint.names, snapshot.joint.laws, strict=True)
     lower, upper = np.array([ends.get(name) or (law.at(-reach), law.at(reach)) for name, law in laws]).T

@@ -18,15 +18,15 @@ from scipy import special
 from relcore.arrays import Array
 from relcore.case.response import Stage
 from relcore.case.snapshot import Snapshot
-from relcore.errors import Cancelled, ModelError, ProblemError, require, unknown, whole
+from relcore.errors import Cancelled, ModelError, require, unknown, whole
 from relcore.evaluation import digits, resuming
 from relcore.evaluation.runs import Evaluated, Runs, evaluate, run_blocks
 from relcore.evaluation.scales import divided
 from relcore.evaluation.store import Store
 from relcore.evaluation.workers import choose_executor, completed, cores
 from relcore.formula import Formula
-from relcore.notices import MORE_CALLS, Notice
-from relcore.phrases import advised, marked
+from relcore.notices import Notice
+from relcore.phrases import advised
 
 RUN_OPTIONS = ("max_calls", "executor", "workers", "store", "on_error", "progress", "cancel")
 _ATTEMPTS = {"stop": 1, "retry": 3, "failure": 1}
@@ -323,10 +323,7 @@ class Evaluator:
 
 @contextmanager
 def evaluating(snapshot: Snapshot, options: Mapping[str, Any]) -> Iterator[Evaluator]:
-    """An evaluator set up from the RUN_OPTIONS among `options`; any other option is an error."""
-    for name in options:
-        if name not in RUN_OPTIONS:
-            raise unknown("option", name, RUN_OPTIONS)
+    """An evaluator set up from `options`, which are among the RUN_OPTIONS."""
     given = {name: value for name, value in options.items() if value is not None}
     on_error = given.get("on_error", "stop")
     if on_error not in _ATTEMPTS:
@@ -350,18 +347,3 @@ def evaluating(snapshot: Snapshot, options: Mapping[str, Any]) -> Iterator[Evalu
     finally:
         if store:
             store.close()
-
-
-@contextmanager
-def within_budget(aim: str) -> Iterator[None]:
-    """For work that has no partial answer to give when the calls run out."""
-    try:
-        yield
-    except OutOfCalls:
-        raise ProblemError(marked(f"`max_calls`: the calls ran out before {aim}. {MORE_CALLS}")) from None
-
-
-def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The options of the run, and those of the method."""
-    run = {name: value for name, value in options.items() if name in RUN_OPTIONS}
-    return run, {name: value for name, value in options.items() if name not in RUN_OPTIONS}

@@ -6,6 +6,7 @@ import re
 from html import escape
 from typing import NamedTuple
 
+from relcore.errors import checking_keywords
 from relcore.formula import BINDING, Step, parse
 
 _ATOM = 9
@@ -64,6 +65,7 @@ def _piece(step: Step, parts: list[_Piece]) -> _Piece:
     return _Piece(f"<mrow><mi>{value}</mi>{_fenced('<mo>,</mo>'.join(part.markup for part in parts))}</mrow>")
 
 
+@checking_keywords
 def typeset(name: str, text: str) -> str:
     """ "name = formula"; nothing for a formula too long to read. Raises ProblemError if it does not parse."""
     formula = parse(text)

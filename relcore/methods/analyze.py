@@ -1,40 +1,20 @@
-"""The estimators by name, and `analyze`, which runs one."""
+"""`analyze`: the failure probability of a problem."""
 
 from __future__ import annotations
 
-import dataclasses
 import os
 import threading
 from collections.abc import Callable
 from typing import Any, Literal
 
-import numpy as np
-
-from relcore.case.snapshot import Snapshot
+from relcore.case.case import Case
 from relcore.errors import quote, require
-from relcore.evaluation.checks import prepared
-from relcore.evaluation.evaluator import Evaluator, OutOfCalls, Progress, evaluating
-from relcore.evaluation.proofs import cannot_fail
-from relcore.methods import auto, ce, conditioning, form, importance, kriging, mc, rwmc, sorm, subset, wsm
-from relcore.methods.base import Findings, Method, configured, documenting, seed_of
-from relcore.methods.precision import proved_safe, unanswered
-from relcore.methods.results import NO_FAILURES, OK, Estimate, Result
-from relcore.methods.review import reviewed
+from relcore.evaluation.evaluator import Progress, evaluating
+from relcore.methods.base import documenting, seed_of
+from relcore.methods.conditioning import analyse
+from relcore.methods.estimators import METHODS
+from relcore.methods.results import Result
 from relcore.model.problem import Problem
-from relcore.notices import MORE_CALLS, Code, Notice
-
-METHODS: dict[str, type[Method]] = {
-    "auto": auto.Auto,
-    "mc": mc.MonteCarlo,
-    "wsm": wsm.WeightedSimulation,
-    "rwmc": rwmc.RandomWeighted,
-    "ce": ce.CrossEntropy,
-    "form": form.Form,
-    "sorm": sorm.Sorm,
-    "is": importance.DesignPointSampling,
-    "subset": subset.Subset,
-    "kriging": kriging.Kriging,
-}
 
 
 @documenting(METHODS)
@@ -103,73 +83,11 @@ def analyze(
         "progress": progress,
         "cancel": cancel,
     }
-    with evaluating(snapshot_of(problem), run_options) as model:
-        return run(model, method, seed_of(seed), **settings)
+    case = case_of(problem)
+    with evaluating(case.snapshot, run_options) as model:
+        return analyse(case, model, method, seed_of(seed), **settings)
 
 
-def snapshot_of(problem: Any) -> Snapshot:
+def case_of(problem: Any) -> Case:
     require(isinstance(problem, Problem), f"expected a Problem, not {quote(problem)}. rc.load reads one by name.")
-    return problem._snapshot()
-
-
-def run(model: Evaluator, method: str, seed: int, **settings: Any) -> Result:
-    """`analyze` on an evaluator that is already open."""
-    estimator: Method = configured(METHODS, method, settings)
-    if model.snapshot.conditional:
-        return conditioning.analyse(run, model, estimator, method, seed, settings)
-    if other := estimator.stand_in(model):
-        result = run(model, other, seed, target_cov=settings.get("target_cov"))
-        summary = f"With too few calls for sampling, {other} was used. {result.summary}"
-        return dataclasses.replace(result, summary=summary)
-    model = model.afresh()
-    earlier_crashes = len(model.failed_runs)
-    found = _estimated(model, estimator, seed) if model.snapshot.dimension else _certain(model)
-    crashes = tuple(model.failed_runs[earlier_crashes:])
-    estimates = {
-        event.name: reviewed(estimate, event, model, crashes)
-        for event, estimate in zip(model.snapshot.events, found.estimates, strict=True)
-    }
-    return Result(
-        method=method,
-        seed=seed,
-        calls=model.calls,
-        summary=found.summary,
-        failed_runs=crashes,
-        _estimates=estimates,
-        _snapshot=model.snapshot,
-        _surrogate=found.surrogate,
-    )
-
-
-def _estimated(model: Evaluator, estimator: Method, seed: int) -> Findings:
-    """The estimator sees only the cut sets that are not proved safe."""
-    snapshot = model.snapshot
-    safe = cannot_fail(snapshot)
-    events = [
-        dataclasses.replace(event, cuts=tuple(cut for cut in event.cuts if safe.isdisjoint(cut)))
-        for event in snapshot.events
-    ]
-    found = Findings([], "Interval arithmetic on the formulas settles it, with no model call.")
-    if possible := [event for event in events if event.cuts]:
-        try:
-            ready = prepared(
-                model.of(snapshot.only(*possible)), thrifty=estimator.thrifty, rescale=not estimator.by_sign
-            )
-            found = estimator.run(ready, np.random.default_rng(seed))
-        except OutOfCalls:
-            warning = Notice(Code.OUT_OF_CALLS, "The calls ran out before there was an estimate.", MORE_CALLS)
-            found = Findings([unanswered(event, warning) for event in possible], "The calls ran out.")
-    estimates = iter(found.estimates)
-    return found._replace(estimates=[next(estimates) if event.cuts else proved_safe(event) for event in events])
-
-
-def _certain(model: Evaluator) -> Findings:
-    g = model(np.empty((1, 0)))
-    estimates = []
-    for event in model.snapshot.events:
-        fails = event.margin(g)[0] <= 0
-        cause = f"Nothing in this limit state has any scatter, so failure is {'certain' if fails else 'impossible'}."
-        warnings = (Notice(Code.NO_SCATTER, cause, "Give a variable a std or a cov."),)
-        pf, cov, status = (1.0, 0.0, OK) if fails else (0.0, np.inf, NO_FAILURES)
-        estimates.append(Estimate(event.name, pf, cov=cov, interval=(pf, pf), status=status, warnings=warnings))
-    return Findings(estimates, "No variable has scatter, so one call settles it.")
+    return problem._case()

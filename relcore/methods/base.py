@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, NamedTuple, TypeVar, cast
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 import param
 
 from relcore.case.snapshot import Snapshot
-from relcore.errors import ProblemError, at, number, quote, require, unknown, whole
+from relcore.errors import Function, ProblemError, at, number, quote, require, unknown, whole
 from relcore.evaluation.evaluator import RUN_OPTIONS, Evaluator
 from relcore.methods.results import Estimate
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Findings(NamedTuple):
@@ -84,7 +82,7 @@ def checked(declared: Any, name: str, value: Any) -> Any:
 
 
 class Method(Settings):
-    """An estimator. Implement `run`, and add a line to `METHODS` in analyze.py."""
+    """An estimator. Implement `run`, and add a line to `METHODS` in estimators.py."""
 
     thrifty: ClassVar[bool] = False  # every run counts, so none is spent on checking the model
     by_sign: ClassVar[bool] = False  # only the sign of g matters to it, so limit states need no common scale

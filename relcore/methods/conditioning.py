@@ -8,28 +8,26 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Collection
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from relcore.arrays import Array, normalised
-from relcore.case.reduction import OBSERVED, Unfolded
+from relcore.case.case import OBSERVED, Case
 from relcore.case.snapshot import Snapshot
 from relcore.errors import ProblemError
 from relcore.evaluation.checks import prepared
 from relcore.evaluation.evaluator import Evaluator
 from relcore.formatting import probability
-from relcore.formula import variable_of
 from relcore.methods import precision
-from relcore.methods.base import Method, Sampler
+from relcore.methods.base import Method, Sampler, configured
+from relcore.methods.estimators import METHODS
 from relcore.methods.form import Searching
 from relcore.methods.results import IMPRECISE, NO_FAILURES, OK, Estimate, History, Points, Result
+from relcore.methods.running import run
 from relcore.methods.sampling.densities import Stream
 from relcore.notices import USE_AUTO, Code, Notice
-
-Run = Callable[..., Result]
 
 # Of the error allowed, for P(Z) and for P(F ∩ Z): their squares add up to 1.
 _EVIDENCE_SHARE = 0.28
@@ -84,9 +82,12 @@ def quotient(joint: Estimate, evidence: Estimate) -> Estimate:
     return precision.with_undefined_share(estimate, float(divided(joint._undefined)))
 
 
-def analyse(run: Run, model: Evaluator, estimator: Method, method: str, seed: int, settings: dict[str, Any]) -> Result:
-    """What `run` does for a snapshot that is `conditional`."""
-    snapshot = cast(Unfolded, model.snapshot)
+def analyse(case: Case, model: Evaluator, method: str, seed: int, **settings: Any) -> Result:
+    """Pf of each of the case's events, given its observations. The calls are counted on `model`."""
+    model = model.of(case.snapshot)
+    if not case.observed:
+        return dataclasses.replace(run(model, method, seed, **settings), _case=case)
+    estimator: Method = configured(METHODS, method, settings)
     model = model.afresh()
     cov = _EVIDENCE_COV
     for_evidence = for_joint = settings
@@ -95,11 +96,11 @@ def analyse(run: Run, model: Evaluator, estimator: Method, method: str, seed: in
         for_evidence = settings | {"target_cov": cov}
         left = estimator.required_cov * _JOINT_SHARE
         for_joint = settings | {"target_cov": max(left, _LEAST_COV)}
-    evidence = chance_of_observations(run, model, seed, cov, method, for_evidence)
-    result = run(model.of(snapshot.joined()), method, seed, **for_joint)
-    measured = _measured(snapshot)
+    evidence = chance_of_observations(case, model, seed, cov, method, **for_evidence)
+    result = run(model, method, seed, **for_joint)
+    measured = _measured(case)
     estimates = {}
-    for event in snapshot.events:
+    for event in case.events:
         estimate = result[event.name]
         if math.isnan(evidence.pf):
             estimate = precision.unanswered(event, evidence.warnings[0])
@@ -112,49 +113,39 @@ def analyse(run: Run, model: Evaluator, estimator: Method, method: str, seed: in
             doubt = f"The measurement {measured[0]} leaves a thin band, which a density on a design point covers badly."
             estimate = precision.incomplete(estimate, Notice(Code.MISSED_REGION, doubt, USE_AUTO))
         estimates[event.name] = dataclasses.replace(estimate, target_beta=event.target_beta)
-    summary = f"{result.summary} It is conditional on {', '.join(snapshot.statement.observations)}."
-    return dataclasses.replace(result, calls=model.calls, _estimates=estimates, summary=summary, _snapshot=snapshot)
+    summary = f"{result.summary} It is conditional on {', '.join(case.statement.observations)}."
+    return dataclasses.replace(result, calls=model.calls, _estimates=estimates, summary=summary, _case=case)
 
 
 def chance_of_observations(
-    run: Run, model: Evaluator, seed: int, cov: float, method: str = "auto", settings: dict[str, Any] | None = None
+    case: Case, model: Evaluator, seed: int, cov: float, method: str = "auto", **settings: Any
 ) -> Estimate:
     """P(Z). Where it costs no call it is sampled to `cov`; else it is left to `method` with its `settings`."""
-    snapshot = cast(Unfolded, model.snapshot)
-    alone = snapshot.evidence()
+    alone = case.evidence()
     evaluator = _evaluator(model, alone)
     if alone.response.functions:
-        estimate = run(evaluator.limited(model.remaining / 2), method, seed + 1, **settings or {})[OBSERVED]
+        estimate = run(evaluator.limited(model.remaining / 2), method, seed + 1, **settings)[OBSERVED]
     else:
         estimate = run(evaluator, "auto", seed + 1)[OBSERVED]  # often enough: what was seen is mostly likely
         if cov < (estimate.cov or 0) < math.inf:
             estimate = run(evaluator, "auto", seed + 2, target_cov=cov)[OBSERVED]
-    if estimate.status == NO_FAILURES or estimate.pf <= _INCREDIBLE * _PRECISION ** len(_measured(snapshot)):
-        raise _impossible(snapshot)
+    if estimate.status == NO_FAILURES or estimate.pf <= _INCREDIBLE * _PRECISION ** len(_measured(case)):
+        raise _impossible(case)
     return estimate
 
 
-def for_a_design(run: Run, model: Evaluator, seed: int, names: Collection[str]) -> Evaluator:
-    """For an optimiser that moves `names`: the events F ∩ Z, each with its target Pf times P(Z)."""
-    if not model.snapshot.conditional:
-        return model
-    snapshot = cast(Unfolded, model.snapshot)
-    seen = snapshot.evidence()
-    bearing = {variable_of(name.removeprefix("char(").rstrip(")")) for name in (*seen.inputs, *seen.joint.names)}
-    for name in bearing.intersection(names):
-        raise ProblemError(
-            f"design.bounds.{name}: the observations rest on {name}, and were made on the structure as it stood. "
-            f"{snapshot.statement.how_to_change_since(snapshot.observed)}"
-        )
-    log_chance = math.log(chance_of_observations(run, model, seed, _EVIDENCE_COV).pf)
-    joined = snapshot.joined()
+def with_joint_targets(case: Case, model: Evaluator, seed: int) -> Case:
+    """For an optimiser, which works on the snapshot's F ∩ Z: each target Pf is multiplied by P(Z)."""
+    if not case.observed:
+        return case
+    log_chance = math.log(chance_of_observations(case, model, seed, _EVIDENCE_COV).pf)
     events = [
         event
         if event.target_beta is None
         else dataclasses.replace(event, target_beta=_index(event.target_beta, log_chance))
-        for event in joined.events
+        for event in case.events
     ]
-    return model.of(joined.only(*events))
+    return case.only(*events)
 
 
 def _evaluator(model: Evaluator, evidence: Snapshot) -> Evaluator:
@@ -162,50 +153,42 @@ def _evaluator(model: Evaluator, evidence: Snapshot) -> Evaluator:
     return model.of(evidence) if evidence.response.functions else Evaluator(evidence, cancel=model.cancel)
 
 
-def _measured(snapshot: Unfolded) -> list[str]:
-    return [name for name in snapshot.observed if snapshot.statement.observations[name].kind == "measurement"]
+def _measured(case: Case) -> list[str]:
+    return [name for name in case.observed if case.statement.observations[name].kind == "measurement"]
 
 
-def _impossible(snapshot: Unfolded) -> ProblemError:
+def _impossible(case: Case) -> ProblemError:
     return ProblemError(
-        f"observations: what was seen in {', '.join(snapshot.observed)} is impossible with these variables, or as good "
+        f"observations: what was seen in {', '.join(case.observed)} is impossible with these variables, or as good "
         "as impossible. Check its sign and units, and widen the distributions if those are right."
     )
 
 
-def weighted_sample(run: Run, model: Evaluator, seed: int, count: int) -> tuple[Array, Array]:
-    """Points of `model.snapshot.joint` that follow the observations, and their weights, which add up to 1.
+def weighted_sample(case: Case, model: Evaluator, seed: int, count: int | None = None) -> tuple[Array, Array]:
+    """Points of the case's joint that follow the observations, and their weights, which add up to 1.
 
-    Of `count` points drawn, those that contradict an observation are left out. `run` is `analyze.run`.
+    Of `count` points, by default enough for means and derivatives, those that contradict an observation are left out.
     """
-    snapshot = model.snapshot
-    u, _ = Stream(snapshot.dimension, np.random.default_rng(seed)).take(count)
-    x = snapshot.joint.to_x(u)
-    if not snapshot.conditional:
+    count = count or (_SAMPLES_OF_A_MODEL if case.observed and case.evidence().response.functions else _SAMPLES)
+    u, _ = Stream(case.joint.dimension, np.random.default_rng(seed)).take(count)
+    x = case.joint.to_x(u)
+    if not case.observed:
         return x, np.full(count, 1 / count)
-    snapshot = cast(Unfolded, snapshot)
-    evidence = prepared(_evaluator(model, snapshot.evidence(all_variables=True)))
+    evidence = prepared(_evaluator(model, case.evidence(all_variables=True)))
     seen = evidence.snapshot.event().margin(evidence(x)) <= 0
     if seen.mean() < _OFTEN:
         points = run(evidence, "auto", seed, samples=count)[OBSERVED]._points
         if points is not None and points.failed.any():
             return points.x[points.failed], normalised(points.log_weight[points.failed])
     if not seen.any():
-        raise _impossible(snapshot)
+        raise _impossible(case)
     return x[seen], np.full(seen.sum(), 1 / seen.sum())
 
 
-def observed_points(run: Run, model: Evaluator, seed: int) -> Points:
+def observed_points(case: Case, model: Evaluator, seed: int) -> Points:
     """The same as `Points` in which every one counts as failed, for the derivatives of P(Z)."""
-    x, weights = weighted_sample(run, model, seed, sample_size(model))
+    x, weights = weighted_sample(case, model, seed)
     return Points(x, np.zeros(len(x)), np.log(weights), len(x), 0.0)
-
-
-def sample_size(model: Evaluator) -> int:
-    """Of a `weighted_sample` for means and derivatives."""
-    snapshot = model.snapshot
-    costly = isinstance(snapshot, Unfolded) and snapshot.conditional and snapshot.evidence().response.functions
-    return _SAMPLES_OF_A_MODEL if costly else _SAMPLES
 
 
 def _with_warnings(estimate: Estimate, evidence: Estimate, measurements: int) -> Estimate:

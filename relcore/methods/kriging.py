@@ -72,8 +72,6 @@ def _with_history(estimate: Estimate, steps: Any) -> Estimate:
 def what_if(result: Result, new: Snapshot, event: Event) -> Estimate | str:
     """The estimate by a result's surrogate for a changed problem, with no run; or why there can be none."""
     surrogate: Surrogate = result._surrogate
-    if new.conditional or result._snapshot.conditional:
-        return "The surrogate alone cannot weigh the observations anew."
     if identity_of(result._snapshot.response) != identity_of(new.response):
         return "The model has changed, so its runs no longer hold."
     ends = new.joint.to_x(np.vstack([np.zeros(new.dimension), axis_ends(new.dimension, 1)]))

@@ -11,6 +11,7 @@ import numpy as np
 
 from relcore import formatting as show
 from relcore.arrays import Array, beta_of
+from relcore.case.case import Case
 from relcore.case.snapshot import Snapshot
 from relcore.errors import unknown
 from relcore.evaluation.evaluator import FailedRun
@@ -251,12 +252,22 @@ class Result(Exportable, Mapping[str, Estimate]):
     reweighted: bool = False
     failed_runs: tuple[FailedRun, ...] = ()
     _surrogate: Any = None
+    _case: Case | None = None  # of a result that a user can hold
 
     _exported = "method seed calls summary reweighted estimates"
 
     @property
     def estimates(self) -> dict[str, Estimate]:
         return dict(self._estimates)
+
+    def _design_points(self, name: str) -> tuple[DesignPoint, ...]:
+        """The estimate's own; or, where the method finds none and g is a formula, FORM's, searched for just once."""
+        from relcore.methods.running import design_points  # which makes results itself
+
+        known = vars(self).setdefault("_searched", {})
+        if name not in known:
+            known[name] = self[name].design_points or design_points(self._snapshot.only(self._snapshot.event(name)))
+        return known[name]
 
     def __getitem__(self, name: str) -> Estimate:
         if name not in self._estimates:

@@ -83,7 +83,7 @@ class Joint:
             cause = (
                 f"{method} needs continuous variables, and {self.names[self.discrete[0]]} has a mass at single values."
             )
-            raise ProblemError(advised(cause, 'Use `method "auto"` or `"mc"`.'))
+            raise ProblemError(advised(cause, USE_AUTO))
 
     def require_density(self, method: str) -> None:
         """Refuse for a method that works in x, with each variable's own range and density."""

@@ -10,6 +10,7 @@ from typing import Any, Self
 import param
 
 from relcore import limits
+from relcore.case.case import Case
 from relcore.case.events import events_of
 from relcore.case.freezing import freeze
 from relcore.case.snapshot import Snapshot
@@ -165,7 +166,7 @@ class Problem(Plottable, Targeted):
     def _is_half_edited(self) -> bool:
         """Whether a change to a part has left the problem at odds with itself, which further changes may mend."""
         try:
-            return hasattr(self, "_given") and not self._snapshot()
+            return hasattr(self, "_given") and not self._case()
         except ProblemError:
             return True
 
@@ -173,13 +174,16 @@ class Problem(Plottable, Targeted):
         return (value / 50, 2 * value) if name == "period" else super()._span(name, value)
 
     def _touch(self) -> None:
-        self._frozen: Snapshot | None = None
+        self._frozen: Case | None = None
         super()._touch()
 
-    def _snapshot(self) -> Snapshot:
+    def _case(self) -> Case:
         if self._frozen is None:
             self._frozen = freeze(self._given, self.target_beta)
         return self._frozen
+
+    def _snapshot(self) -> Snapshot:
+        return self._case().snapshot
 
     @property
     def targets(self) -> dict[str, float | None]:

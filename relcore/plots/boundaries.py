@@ -14,15 +14,11 @@ import contourpy
 import numpy as np
 
 from relcore.arrays import Array
-from relcore.case.reduction import Unfolded
 from relcore.case.snapshot import Snapshot
-from relcore.errors import ProblemError, require, unknown
-from relcore.evaluation.evaluator import Evaluator
-from relcore.methods.analyze import run
-from relcore.methods.results import DesignPoint, Estimate, Points
+from relcore.errors import require, unknown
+from relcore.methods.results import Estimate, Points, Result
 from relcore.plots.theme import Axes
 
-_SEARCH_CALLS = 20_000  # of formulas, for their design points
 _GRID = 72  # points along each axis
 _GRID_NUMBERS = 1_000_000  # a coarser grid serves where there are hundreds of variables
 _FAIR_FIT = 0.9  # the share of the points that a fitted plane must put on the right side
@@ -66,32 +62,20 @@ def is_formula(snapshot: Snapshot) -> bool:
     return not snapshot.response.functions
 
 
-def boundary_of(snapshot: Snapshot, estimate: Estimate) -> Boundary:
+def boundary_of(result: Result, estimate: Estimate) -> Boundary:
+    snapshot = result._snapshot
     require(snapshot.dimension, "no variable of the limit states has any scatter, so there is no plane to draw.")
     if not is_formula(snapshot):
         return _of_model(snapshot, estimate)
-    remark = ""
-    if isinstance(snapshot, Unfolded) and snapshot.conditional:
-        snapshot = snapshot.joined()
-        remark = "Only failure that fits the observations counts"
     event = snapshot.event(estimate.name)
-    model = Evaluator(snapshot.only(event))
-    found = estimate.design_points or _searched(model)
+    found = result._design_points(estimate.name)
     u = np.array([point.u for point in found]).reshape(-1, snapshot.dimension)
     return Boundary(
-        margin=lambda x: event.margin(model(x)),
+        margin=lambda x: event.margin(snapshot.margins(x)),
         design_points=u,
         importance=_importance(snapshot, u, estimate),
-        remark=remark,
+        remark="Only failure that fits the observations counts" if result._case and result._case.observed else "",
     )
-
-
-def _searched(model: Evaluator) -> tuple[DesignPoint, ...]:
-    try:
-        (estimate,) = run(model.limited(_SEARCH_CALLS), "form", 0).values()
-    except ProblemError:  # such as with a discrete variable, which has no design point
-        return ()
-    return estimate.design_points
 
 
 def _of_model(snapshot: Snapshot, estimate: Estimate) -> Boundary:

@@ -11,7 +11,7 @@ import numpy as np
 from relcore.arrays import pf_of
 from relcore.errors import number, unknown
 from relcore.formatting import probability
-from relcore.methods.analyze import METHODS
+from relcore.methods.estimators import METHODS
 from relcore.methods.results import Estimate, History, Result
 from relcore.plots.kinds import plot_of
 from relcore.plots.subjects import PF_LABEL, chosen_estimate, method_colour, pf_in_words

@@ -223,8 +223,8 @@ def _of_margin(title: str, samples: Array) -> hv.Overlay:
 
 def _drawn(problem: Problem) -> tuple[Snapshot, str]:
     """The problem as it is analysed where its variables show that, or else as it is stated; and words for which."""
-    snapshot = problem._snapshot()
-    as_stated = snapshot.stepwise or snapshot.conditional
+    case = problem._case()
+    as_stated = case.stepwise or case.observed
     remarks = []
     if problem.period:
         remarks.append(
@@ -232,7 +232,7 @@ def _drawn(problem: Problem) -> tuple[Snapshot, str]:
         )
     if problem.observations:
         remarks.append("before the observations" if as_stated else "after the observations")
-    return snapshot.stated if as_stated else snapshot, ", ".join(remarks).capitalize()
+    return case.stated if as_stated else case.snapshot, ", ".join(remarks).capitalize()
 
 
 def _sampled(snapshot: Snapshot, formulas: Sequence[Formula]) -> list[Array]:

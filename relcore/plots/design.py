@@ -11,7 +11,6 @@ from relcore.design.costs import CostCurve
 from relcore.design.optimize import Optimum
 from relcore.design.space import DesignSpace
 from relcore.errors import ProblemError, require
-from relcore.evaluation.evaluator import Evaluator
 from relcore.plots import boundaries
 from relcore.plots.kinds import plot_of
 from relcore.plots.limit_states import against_targets
@@ -29,8 +28,7 @@ def design(optimum: Optimum) -> hv.Overlay:
 
     Weighted simulation also shows its candidates. One design variable is drawn against the cost.
     """
-    problem = optimum._problem
-    space = DesignSpace(problem, Evaluator(problem._snapshot()))
+    space = optimum._space()
     best = space.inside(np.array(list(optimum.design.values())))
     alone = len(best) == 1
     with np.errstate(invalid="ignore"):

@@ -38,7 +38,7 @@ def limit_states(
     members = [estimate for name, estimate in result.items() if name != SYSTEM] or list(result.values())
     urgent = by_urgency(members)[:_MOST_CURVES]
     shown = [estimate for estimate in members if estimate in urgent]
-    found = [boundaries.boundary_of(result._snapshot, estimate) for estimate in shown]
+    found = [boundaries.boundary_of(result, estimate) for estimate in shown]
     columns = boundaries.plane_of(joint.names, found, across, up)
     tracks = [_track(estimate, columns) for estimate in shown]
     steps = max(map(len, tracks)) - 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from relcore.arrays import Array, pf_of
 from relcore.formatting import counted
-from relcore.methods.analyze import METHODS
+from relcore.methods.estimators import METHODS
 from relcore.methods.results import OK
 from relcore.plots.backends import BETA_LABEL
 from relcore.plots.kinds import plot_of

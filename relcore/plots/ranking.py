@@ -9,7 +9,6 @@ import numpy as np
 
 from relcore.arrays import Array
 from relcore.errors import whole
-from relcore.evaluation.evaluator import Evaluator
 from relcore.plots import boundaries
 from relcore.plots.kinds import plot_of
 from relcore.plots.subjects import unit_of
@@ -133,9 +132,10 @@ def swarm(point: ProbablePoint, iteration: int | None = None) -> hv.Overlay:
     if boundaries.is_formula(snapshot):
         anchor = np.where(np.isnan(best), joint.means, best)
         event = snapshot.events[-1]
-        model = Evaluator(snapshot)
         grid = boundaries.surveyed(
-            axes, lambda a, b: event.margin(model(boundaries.through(anchor, columns, a, b))), joint.dimension
+            axes,
+            lambda a, b: event.margin(snapshot.margins(boundaries.through(anchor, columns, a, b))),
+            joint.dimension,
         )
         region = [axes.region(boundaries.failure_region(*grid), RED, label="failure region")]
     return axes.figure(

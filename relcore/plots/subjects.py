@@ -9,7 +9,7 @@ from relcore.case.snapshot import Snapshot
 from relcore.errors import unknown
 from relcore.formatting import short
 from relcore.formula import variable_of
-from relcore.methods.analyze import METHODS
+from relcore.methods.estimators import METHODS
 from relcore.methods.results import Estimate
 from relcore.model.limit_state import SYSTEM
 from relcore.plots.theme import palette

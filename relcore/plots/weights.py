@@ -8,7 +8,7 @@ import numpy as np
 from relcore.arrays import Array, normalised
 from relcore.case.snapshot import Snapshot
 from relcore.formatting import percent
-from relcore.methods.analyze import METHODS
+from relcore.methods.estimators import METHODS
 from relcore.methods.results import Points, Result
 from relcore.plots import boundaries
 from relcore.plots.kinds import plot_of
@@ -33,7 +33,7 @@ def weights(
     snapshot = result._snapshot
     joint = snapshot.joint
     estimate = chosen_estimate(result, limit_state)
-    boundary = boundaries.boundary_of(snapshot, estimate)
+    boundary = boundaries.boundary_of(result, estimate)
     columns = boundaries.plane_of(joint.names, [boundary], across, up)
     points = boundaries.points_of(estimate) or _NOTHING
     x = points.x.reshape(-1, joint.dimension)

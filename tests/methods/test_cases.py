@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import relcore as rc
-from relcore.methods.analyze import METHODS
+from relcore.methods.estimators import METHODS
 from tests.support import assert_agrees, counting, resistance_and_load, standard
 
 N = rc.Normal

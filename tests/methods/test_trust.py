@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import relcore as rc
-from relcore.methods.analyze import METHODS
+from relcore.methods.estimators import METHODS
 from tests.support import DATA, assert_agrees, standard
 
 N, LN, U = rc.Normal, rc.Lognormal, rc.Uniform

@@ -8,19 +8,19 @@ from scipy import stats
 
 import relcore as rc
 from relcore.case.events import Event
-from relcore.evaluation.evaluator import Evaluator
 from relcore.methods.results import Points
 from relcore.methods.search.planes import Plane
 from relcore.studies.ranking import derivatives
 from relcore.studies.ranking.factors import Factors, FixedAnalysis, partial_factor
+from relcore.studies.study import opened
 from tests.support import resistance_and_load, standard
 
 normal = stats.norm
 
 
 def factors_of(problem):
-    snapshot = problem._snapshot()
-    return Factors(Evaluator(snapshot), snapshot.events[0], seed=0, rough=True)
+    with opened(rc.rank, problem) as study:
+        return Factors(study, rough=True)
 
 
 def correlated(rho):
@@ -57,22 +57,20 @@ def test_interchangeable_variables_have_the_same_alpha():
 
 def failures_of(variable, x):
     """A quadrature of the failure region in the place of a sample."""
-    snapshot = rc.Problem({"X": variable}, {"g": "X"})._snapshot()
-    return snapshot, Points(x[:, None], np.zeros(len(x)), snapshot.joint.logpdf(x[:, None]), len(x), 0.0)
+    case = rc.Problem({"X": variable}, {"g": "X"})._case()
+    return case, Points(x[:, None], np.zeros(len(x)), case.joint.logpdf(x[:, None]), len(x), 0.0)
 
 
 def test_the_derivatives_from_failed_points():
-    snapshot, points = failures_of(rc.Normal(mean=10, std=2), np.arange(16.005, 26, 0.01))
-    assert derivatives.by_score(snapshot, points, 3.0)[:, 0] == pytest.approx([-1 / 2, -3 / 2], rel=1e-4)
+    case, points = failures_of(rc.Normal(mean=10, std=2), np.arange(16.005, 26, 0.01))
+    assert derivatives.by_score(case, points, 3.0)[:, 0] == pytest.approx([-1 / 2, -3 / 2], rel=1e-4)
 
 
 def test_the_derivatives_from_failed_points_feel_the_end_of_a_support():
-    snapshot, points = failures_of(rc.Uniform(lower=0, upper=1), np.arange(0.900005, 1, 1e-5))
+    case, points = failures_of(rc.Uniform(lower=0, upper=1), np.arange(0.900005, 1, 1e-5))
     beta = normal.isf(0.1)
     slopes_of_pf = np.array([1, 0.4 * math.sqrt(12)])  # of Pf = ½ + (μ − 0.9)/(σ·√12)
-    assert derivatives.by_score(snapshot, points, beta)[:, 0] == pytest.approx(
-        -slopes_of_pf / normal.pdf(beta), rel=0.03
-    )
+    assert derivatives.by_score(case, points, beta)[:, 0] == pytest.approx(-slopes_of_pf / normal.pdf(beta), rel=0.03)
 
 
 def planes_on_the_axes():
@@ -85,7 +83,7 @@ def test_the_influences_of_planes_in_series_and_the_derivatives_that_follow():
     exact = normal.pdf([1, 1.5]) * normal.cdf([1.5, 1]) / normal.pdf(beta)
     found = derivatives.influences(Event("g", ((0,), (1,))), {(0,): planes[:1], (1,): planes[1:]})
     assert list(found.values()) == pytest.approx(exact, rel=2e-3)
-    slopes = derivatives.first_order(standard("X + Y")._snapshot(), found)
+    slopes = derivatives.first_order(standard("X + Y")._case(), found)
     assert slopes == pytest.approx(-np.array([exact, exact * [1, 1.5]]), rel=2e-3)
 
 

@@ -80,7 +80,7 @@ def test_three_nested_loads_with_a_chance_match_quadrature_at_each_strength():
         "W": rc.Gumbel(mean=50, std=12.5, every=1),
         "X": rc.Weibull(shape=2, scale=28, every=0.25, chance=0.3),
     }
-    walk = rc.Problem(variables, {"g": "R - S - W - X"}, period=12)._snapshot().plan.walk(((0,),))
+    walk = rc.Problem(variables, {"g": "R - S - W - X"}, period=12)._case().plan.walk(((0,),))
     strengths = np.array([200.0, 280.0, 400.0])
     grid = np.arange(0.25, 700, 0.5)
     of_s = lognormal(30, 0.5).pdf(grid) * 0.5

@@ -22,9 +22,9 @@ from relcore.case.statement import Statement
 from relcore.case.time import trends
 from relcore.case.time.stepping import Lifetime, Load, Walk, is_smooth, pulses_name
 from relcore.case.time.timeline import TIME, Timeline
-from relcore.case.time.trends import Shape, Trend
 from relcore.errors import require
 from relcore.formula import Formula, elements
+from relcore.formula.trends import Shape, Trend, extreme
 from relcore.model.correlation import Correlation
 from relcore.model.dependent import Dependent
 from relcore.model.laws import Law, NormalLaw
@@ -83,7 +83,7 @@ class Plan:
         return {load: trends.shapes(response, signs, load) for load in self.statement.loads}
 
     def _shape(self, load: str, cuts: Cuts) -> Shape:
-        return trends.extreme([trends.extreme([self._shapes[load][member] for member in cut]) for cut in cuts])
+        return extreme([extreme([self._shapes[load][member] for member in cut]) for cut in cuts])
 
     @cached_property
     def _survives(self) -> bool:

@@ -350,6 +350,10 @@ class Lifetime(PythonModel):
         self.auxiliary = auxiliary
         self.survival = survival
 
+    @property
+    def takes_pulses(self) -> bool:
+        return bool(self.walk.integrated or self.walk.drawn)
+
     def _inputs(self, known: Collection[str]) -> tuple[str, ...]:
         return (*self.walk.inputs, self.auxiliary) if self.walk.integrated else tuple(self.walk.inputs)
 

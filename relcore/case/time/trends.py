@@ -11,10 +11,8 @@ from collections.abc import Mapping, Sequence
 
 from relcore.case.response import Response
 from relcore.formula import Formula
-from relcore.formula.trends import Shape, Trend, extreme, unknown
+from relcore.formula.trends import Shape, Trend, unknown
 from relcore.model.laws import Law
-
-__all__ = ["Shape", "Trend", "extreme", "shapes", "sign_of"]
 
 _NEVER = 8.0  # standard deviations: a sign that holds this far, but for a chance of 6e-16, is taken to hold
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from relcore.arrays import Array
 from relcore.case.snapshot import Snapshot
+from relcore.case.time.stepping import Lifetime
 from relcore.errors import require
 from relcore.evaluation.evaluator import Evaluator, OutOfCalls
 from relcore.methods import precision
@@ -54,8 +55,7 @@ def varying_inputs(snapshot: Snapshot) -> int:
 
 def obstacle(snapshot: Snapshot) -> Notice | None:
     """Why no surrogate can be fitted to this problem, if none can."""
-    pulses = set(snapshot.joint.names) - set(snapshot.stated.laws) if snapshot.stepwise else set()
-    if any(pulses.intersection(stage.columns) for stage in snapshot.response.stages):
+    if any(isinstance(function, Lifetime) and function.takes_pulses for function in snapshot.response.functions):
         return Notice(
             Code.DECLINED,
             "Kriging cannot follow a model that takes a new load at each pulse.",
@@ -102,11 +102,6 @@ class Learner:
     """One surrogate, which grows with each question put to it. `batch` runs are made at a time."""
 
     def __init__(self, model: Evaluator, rng: np.random.Generator, batch: int = 1) -> None:
-        require(
-            not model.snapshot.conditional,
-            'observations: with method "kriging", only analyze and the sweeps can take in those on several variables. '
-            "Remove them to study the structure as it was before them.",
-        )
         self.record = Record(model.limited(_DEFAULT_CALLS if model.max_calls == math.inf else _MOST_CALLS))
         self.model = self.record.model
         self.rng = rng

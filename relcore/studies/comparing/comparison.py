@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from scipy import special
 
 from relcore import formatting as show
-from relcore.errors import require
-from relcore.evaluation.evaluator import evaluating, split_options
-from relcore.methods.analyze import METHODS, run, snapshot_of
+from relcore.errors import keywords_of, nearest, require
+from relcore.evaluation.evaluator import RUN_OPTIONS
+from relcore.methods.analyze import case_of
 from relcore.methods.base import configured, seed_of
+from relcore.methods.estimators import METHODS
 from relcore.methods.results import OK, Estimate, Labelled, Result, estimate_columns, labelled
 from relcore.model.problem import Problem
 from relcore.phrases import Phrase, title_of
 from relcore.results.base import Column, Exportable
+from relcore.studies.study import opened
 
 CALLS_EACH = 200_000
 # Two figures disagree when they are three standard errors apart, within these limits on the logarithm of their ratio.
@@ -96,26 +99,30 @@ def compare(
     >>> print(rc.compare(rc.load("concave"), ["auto", "form"]).notes[0])  # doctest: +ELLIPSIS
     FORM gives ... There are 2 design points: FORM sees one.
     """
-    snapshot = snapshot_of(problem)
-    event = snapshot.event(limit_state)
+    snapshot = case_of(problem).snapshot
     seed = seed_of(seed)
-    run_options, settings = split_options(options)
-    run_options["max_calls"] = run_options.get("max_calls") or CALLS_EACH
     methods = methods or [name for name, method in METHODS.items() if method.suits(snapshot)]
+    run_options, plan = options_by_method(compare, methods, options)
+    run_options["max_calls"] = run_options.get("max_calls") or CALLS_EACH
     results = {}
-    for method, own in settings_by_method(methods, settings).items():
-        with evaluating(snapshot.only(event), run_options) as model:
-            results[method] = run(model, method, seed, **own)
-    return Comparison(limit_state=event.name, results=results)
+    for method, settings in plan.items():  # each has a budget of its own, and pays for its own checks
+        with opened(compare, problem, limit_state, seed, run_options | settings, method=method) as study:
+            results[method] = study.analyse()
+    return Comparison(limit_state=study.event.name, results=results)
 
 
-def settings_by_method(methods: Sequence[str], settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """For each method, those of the settings that it has."""
+def options_by_method(
+    function: Callable[..., Any], methods: Sequence[str], options: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    """The options of the run; and for each method, those of the settings that it has."""
     require(not isinstance(methods, str), 'methods must be a list, such as ["auto", "form"].')
     known = {method: configured(METHODS, method, {}).options() for method in methods}
-    for option in settings:
-        require(any(option in names for names in known.values()), f"none of these methods has an option {option!r}.")
-    return {method: {name: settings[name] for name in settings if name in known[method]} for method in methods}
+    allowed = [*itertools.chain(*known.values()), *RUN_OPTIONS]
+    for name in options:
+        hint = "" if name in allowed else nearest(name, [*allowed, *keywords_of(function)])
+        require(not hint, f"none of these methods has an option {name!r}.{hint}")
+    plan = {method: {name: options[name] for name in options if name in known[method]} for method in methods}
+    return {name: options[name] for name in options if name in RUN_OPTIONS}, plan
 
 
 def in_words(method: str) -> str:

@@ -13,13 +13,13 @@ from relcore import formatting as show
 from relcore.arrays import Array
 from relcore.errors import require
 from relcore.evaluation.checks import prepared
-from relcore.evaluation.evaluator import evaluating, within_budget
-from relcore.methods.analyze import METHODS, run, snapshot_of
-from relcore.methods.base import configured, seed_of
+from relcore.methods.base import configured
+from relcore.methods.estimators import METHODS
 from relcore.methods.results import Estimate
 from relcore.model.problem import Problem
 from relcore.results.base import Exportable
 from relcore.studies.comparing.repeats import LONG_RUN_COV
+from relcore.studies.study import opened
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -118,22 +118,10 @@ def sweep_magnification(
     >>> curves.beta[:, -1].round(1).tolist()
     [2.3, 2.3]
     """
-    snapshot = snapshot_of(problem)
-    event = snapshot.event(limit_state)
-    seed = seed_of(seed)
     require(np.ndim(magnifications) == 1 and len(magnifications), "magnifications must be a list, such as [0.1, 0.9].")
-    require(snapshot.dimension, "no variable of the limit states has any scatter.")
     methods = [configured(METHODS, "rwmc", {"samples": samples, "magnification": alpha}) for alpha in magnifications]
     alphas = tuple(dict.fromkeys(method.magnification for method in methods))
-    with evaluating(snapshot.only(event), options) as model, within_budget("the curves were complete"):
-        counts, pf = methods[0].curves(prepared(model), np.random.default_rng(seed), event, alphas)
-        reference = run(model, "auto", seed, target_cov=LONG_RUN_COV)[event.name]
-        return MagnificationSweep(
-            limit_state=event.name,
-            magnifications=alphas,
-            samples=counts,
-            pf=pf,
-            reference=reference,
-            seed=seed,
-            calls=model.calls,
-        )
+    with opened(sweep_magnification, problem, limit_state, seed, options) as study:
+        counts, pf = methods[0].curves(prepared(study.model), np.random.default_rng(study.seed), study.event, alphas)
+        reference = study.estimate(target_cov=LONG_RUN_COV)
+        return MagnificationSweep(magnifications=alphas, samples=counts, pf=pf, reference=reference, **study.about)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,12 @@ import numpy as np
 from relcore import formatting as show
 from relcore.arrays import Array
 from relcore.errors import whole
-from relcore.evaluation.evaluator import evaluating, split_options
-from relcore.methods.analyze import METHODS, run, snapshot_of
-from relcore.methods.base import seed_of
+from relcore.methods.estimators import METHODS
 from relcore.methods.results import OK, Estimate
 from relcore.model.problem import Problem
 from relcore.results.base import Column, Exportable, exported
-from relcore.studies.comparing.comparison import CALLS_EACH, in_words, settings_by_method
+from relcore.studies.comparing.comparison import CALLS_EACH, in_words, options_by_method
+from relcore.studies.study import opened
 
 LONG_RUN_COV = 0.01  # small beside the scatter of any run that is held against it
 _METHODS = ("auto", "mc", "wsm", "rwmc", "ce")
@@ -128,23 +127,18 @@ def repeat(
     >>> bool(repeats.to_frame().loc["rwmc", "bias"] > 3)
     True
     """
-    snapshot = snapshot_of(problem)
-    event = snapshot.event(limit_state)
-    seed = seed_of(seed)
-    seeds = range(seed + 1, seed + 1 + whole(times, "times", 1))
-    run_options, settings = split_options(options)
+    times = whole(times, "times", 1)
+    run_options, plan = options_by_method(repeat, methods or _METHODS, options)
     calls_each = whole(run_options.pop("max_calls", None) or CALLS_EACH, "max_calls", 1)
-    plan = settings_by_method(methods or _METHODS, settings)
     pf = {}
     mean_calls = {}
-    with evaluating(snapshot.only(event), run_options) as model:
-        reference = run(model.limited(calls_each), "auto", seed, target_cov=LONG_RUN_COV)[event.name]
+    with opened(repeat, problem, limit_state, seed, run_options) as study:
+        reference = study.limited(calls_each).estimate(target_cov=LONG_RUN_COV)
         for method, own in plan.items():
             if "samples" in METHODS[method].options() and not (own.get("samples") or own.get("target_cov")):
                 own["samples"] = _SAMPLES
-            before = model.calls
-            pf[method] = np.array([run(model.limited(calls_each), method, s, **own)[event.name].pf for s in seeds])
-            mean_calls[method] = (model.calls - before) / len(seeds)
-        return Repeats(
-            limit_state=event.name, pf=pf, mean_calls=mean_calls, reference=reference, seed=seed, calls=model.calls
-        )
+            before = study.calls
+            runs = (replace(study, seed=study.seed + 1 + turn).limited(calls_each) for turn in range(times))
+            pf[method] = np.array([run.estimate(method=method, **own).pf for run in runs])
+            mean_calls[method] = (study.calls - before) / times
+        return Repeats(pf=pf, mean_calls=mean_calls, reference=reference, **study.about)

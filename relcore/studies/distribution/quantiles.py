@@ -16,9 +16,6 @@ from scipy import special
 from relcore import formatting as show
 from relcore.arrays import FARTHEST, Array
 from relcore.errors import ProblemError, number, quote, require
-from relcore.evaluation.evaluator import evaluating, within_budget
-from relcore.methods.analyze import snapshot_of
-from relcore.methods.base import seed_of
 from relcore.methods.precision import FIND_THE_UNDEFINED
 from relcore.methods.results import Estimate
 from relcore.model.problem import Problem
@@ -26,6 +23,7 @@ from relcore.notices import Code, Notice
 from relcore.results.base import Exportable, exported
 from relcore.studies.distribution.quantities import Body, Quantity
 from relcore.studies.distribution.tails import Tail
+from relcore.studies.study import opened
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -186,17 +184,14 @@ def distribution(
     >>> round(stress.mean, 1), round(stress.quantile(0.99)), round(stress.sobol_total["Q"], 2)
     (14.6, 24, 0.98)
     """
-    snapshot_of(problem)
-    seed = seed_of(seed)
     require(1e-300 < number(tail, "tail") < 0.5, "tail is a small chance, such as 1e-9.")
     quantity = Quantity(problem, name)
-    with evaluating(quantity.snapshot, options) as model, within_budget("the ordinary points were drawn"):
-        body = quantity.body(model, samples, seed)
-        indices, about_indices = quantity.sobol_indices(model, body)
-        estimate = quantity.at_or_below(model.limited(model.remaining / 3), 0, seed) if quantity.is_margin else None
-        lower = quantity.tail(model.limited(model.remaining / 2), body, 1, tail, seed)
-        upper = quantity.tail(model, body, -1, tail, seed)
-        calls = model.calls
+    with opened(distribution, problem, None, seed, options, case=quantity.case) as study:
+        body = quantity.body(study, samples)
+        indices, about_indices = quantity.sobol_indices(study, body)
+        estimate = quantity.at_or_below(study.limited(study.model.remaining / 3), 0) if quantity.is_margin else None
+        lower = quantity.tail(study.limited(study.model.remaining / 2), body, 1, tail)
+        upper = quantity.tail(study, body, -1, tail)
     warnings = list(quantity.warnings)
     for word, found in (("lower", lower), ("upper", upper)):
         if found.obstacle:
@@ -222,8 +217,8 @@ def distribution(
         reach=(lower.reach, upper.reach),
         unit=quantity.unit,
         warnings=(*warnings, *doubts, *about_indices),
-        seed=seed,
-        calls=calls,
+        seed=study.seed,
+        calls=study.calls,
         _values=values,
         _scores=scores,
         _tail=tail,

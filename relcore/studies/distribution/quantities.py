@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
 from relcore.arrays import Array, effective_size
-from relcore.case.reduction import Unfolded
-from relcore.case.snapshot import Snapshot
+from relcore.case.case import Case, Feature
 from relcore.errors import require, unknown, whole
 from relcore.evaluation.checks import prepared
-from relcore.evaluation.evaluator import Evaluator
 from relcore.formula import Formula, parse, variable_of
-from relcore.methods.analyze import run
+from relcore.methods.analyze import case_of
 from relcore.methods.conditioning import weighted_sample
 from relcore.methods.results import Estimate
 from relcore.model.limit_state import SYSTEM
@@ -25,6 +23,7 @@ from relcore.model.problem import Problem
 from relcore.notices import Code, Notice
 from relcore.studies.distribution import sobol
 from relcore.studies.distribution.tails import Tail, descend
+from relcore.studies.study import Study
 
 _EXCESS = parse("side*quantity - level")
 _SAMPLES = 65_536
@@ -66,48 +65,40 @@ class Body(NamedTuple):
 
 
 class Quantity:
-    """A limit state, a definition, a model's output or a variable. It is the only limit state of `snapshot`."""
+    """A limit state, a definition, a model's output or a variable. It is the only limit state of `case`."""
 
     def __init__(self, problem: Problem, name: str | None) -> None:
         self.name = _chosen(problem, name)
         self.is_margin = self.name in problem.limit_states
-        self.snapshot = _as_limit_state(problem, self.name)
-        self.unit = "" if self.is_margin else self.snapshot.units.get(variable_of(self.name), "")
-        self.warnings = self.snapshot.warnings
-        if not self.is_margin and _changes_in_time(self.snapshot, self.name):
-            require(
-                not problem.observations,
-                f"{self.name} changes within the period, and there are observations. Remove either.",
-            )
-            self.snapshot = self.snapshot.stated
+        self.case = case = _as_limit_state(problem, self.name)
+        self.unit = "" if self.is_margin else case.snapshot.units.get(variable_of(self.name), "")
+        self.warnings = case.snapshot.warnings
+        if not self.is_margin and variable_of(self.name) in case.statement.moving and not case.has(Feature.SURVIVAL):
+            cause = f"{self.name} changes within the period, and there are observations."
+            require(not problem.observations, cause, "Remove them.")
+            self.case = Case.plain(case.stated)
             cause = f"{self.name} is taken at one moment: at the period's end, with one pulse of each load."
             self.warnings += (Notice(Code.ONE_MOMENT, cause),)
-        require(
-            not self.snapshot.stepwise,
-            f"the least value of {self.name} within the period has no formula here, only a Pf: see service_life. "
-            "Remove the period to study one moment.",
-        )
 
-    def _at(self, model: Evaluator, x: Array) -> Array:
+    def _at(self, study: Study, x: Array) -> Array:
         """The quantity at these points; −∞ where it is undefined."""
-        snapshot = self.snapshot.joined() if isinstance(self.snapshot, Unfolded) else self.snapshot
-        return self.snapshot.event().margin(prepared(model.of(snapshot), rescale=False)(x))
+        return study.event.margin(prepared(study.model, rescale=False)(x))
 
-    def body(self, model: Evaluator, samples: int | None, seed: int) -> Body:
-        joint = self.snapshot.joint
+    def body(self, study: Study, samples: int | None) -> Body:
+        joint = self.case.joint
         if samples is None:  # a part of the calls is kept for the Sobol indices and for the tails
-            affordable = min(_BODY_NUMBERS // self.snapshot.response.width, model.remaining // (joint.dimension + 4))
+            affordable = min(_BODY_NUMBERS // self.case.response.width, study.model.remaining // (joint.dimension + 4))
             samples = int(np.clip(affordable, _FEWEST_SAMPLES, _SAMPLES))
         power = int(math.log2(whole(samples, "samples", _FEWEST_SAMPLES)))
         halves = None
-        if self.snapshot.conditional or not joint.dimension:
-            x, weights = weighted_sample(run, model, seed, 2**power)
+        if self.case.observed or not joint.dimension:
+            x, weights = weighted_sample(self.case, study.model, study.seed, 2**power)
         else:
-            net = qmc.Sobol(2 * joint.dimension, rng=seed, bits=53).random_base2(power - 1)
+            net = qmc.Sobol(2 * joint.dimension, rng=study.seed, bits=53).random_base2(power - 1)
             halves = np.array(np.hsplit(special.ndtri(net), 2))
             x = joint.to_x(halves.reshape(-1, joint.dimension))
             weights = np.full(len(x), 1 / len(x))
-        values = self._at(model, x)
+        values = self._at(study, x)
         defined = np.isfinite(values)
         require(defined.any(), f"{self.name} is undefined at every point. Check its formula.")
         return Body(
@@ -117,26 +108,26 @@ class Quantity:
             halves=halves if defined.all() else None,
         )
 
-    def sobol_indices(self, model: Evaluator, body: Body) -> tuple[dict[str, sobol.Indices], list[Notice]]:
+    def sobol_indices(self, study: Study, body: Body) -> tuple[dict[str, sobol.Indices], list[Notice]]:
         """By variable, with warnings. A vector counts as one variable."""
-        joint = self.snapshot.joint
-        if self.snapshot.conditional or joint.tied or joint.dependent:
+        joint = self.case.joint
+        if self.case.observed or joint.tied or joint.dependent:
             cause = "There are no Sobol indices, since the variables are not independent."
-            return {}, [Notice(Code.CAVEAT, cause, "See rank instead.")]
+            return {}, [Notice(Code.CAVEAT, cause, "See `rank()` instead.")]
         if body.halves is None or np.ptp(body.values) == 0:
             return {}, []
         groups: dict[str, list[int]] = {}
         for column, element in enumerate(joint.names):
             groups.setdefault(variable_of(element), []).append(column)
-        affordable = min(_SOBOL_NUMBERS // self.snapshot.response.width, 0.7 * model.remaining) / len(groups)
+        affordable = min(_SOBOL_NUMBERS // self.case.response.width, 0.7 * study.model.remaining) / len(groups)
         pairs = min(2 ** int(math.log2(max(affordable, 1))), body.halves.shape[1])
         if pairs < _FEWEST_PAIRS:
-            remedy = "Raise `max_calls` and `samples`, or see rank."
+            remedy = "Raise `max_calls` and `samples`, or see `rank()`."
             return {}, [Notice(Code.OUT_OF_CALLS, "There were too few points for Sobol indices.", remedy)]
         x = np.array([joint.to_x(half[:pairs]) for half in body.halves])
         values = body.values.reshape(2, -1)[:, :pairs]
         with np.errstate(invalid="ignore"):
-            found = sobol.by_group(lambda mixed: self._at(model, mixed), x, values, groups)
+            found = sobol.by_group(lambda mixed: self._at(study, mixed), x, values, groups)
         error = np.max([indices.error for indices in found.values()])
         if not np.isfinite(error):
             cause = f"There are no Sobol indices, since {self.name} is undefined in places."
@@ -144,33 +135,32 @@ class Quantity:
         rough = Notice(Code.LARGE_ERROR, f"The Sobol indices are rough, to about ±{2 * error:.2f}.", "Raise `samples`.")
         return found, [rough] if error > _ROUGH_INDEX else []
 
-    def at_or_below(self, model: Evaluator, level: float, seed: int, side: int = 1) -> Estimate:
+    def at_or_below(self, study: Study, level: float, side: int = 1) -> Estimate:
         """The chance that side·quantity ≤ level."""
-        response = self.snapshot.response
+        response = self.case.response
         if level or side < 0:
             name, margin = next(iter(response.limit_states.items()))
             assert isinstance(margin, Formula)
             response = response.with_formula(name, _EXCESS.substitute(side=side, quantity=margin, level=level))
-        snapshot = dataclasses.replace(self.snapshot, response=response)
-        settings = {"samples": _TAIL_SAMPLES} if model.remaining > _THRIFTY_CALLS else {}
-        return run(model.of(snapshot).limited(_TAIL_CALLS), "auto", seed, **settings)[snapshot.event().name]
+        settings: dict[str, Any] = {"samples": _TAIL_SAMPLES} if study.model.remaining > _THRIFTY_CALLS else {}
+        return study.limited(_TAIL_CALLS).estimate(study.case.with_response(response), **settings)
 
-    def tail(self, model: Evaluator, body: Body, side: int, smallest: float, seed: int) -> Tail:
+    def tail(self, study: Study, body: Body, side: int, smallest: float) -> Tail:
         """The lower tail of side·quantity."""
         values, chances = body._replace(values=side * body.values).distribution_function()
         seen = min(_SEEN / effective_size(body.weights), 0.4)
-        if not self.snapshot.dimension:
+        if not self.case.joint.dimension:
             return Tail(values[:1], chances[:1], 0.0)
         if smallest >= _TAIL or body.undefined:
             return Tail(values[:1], chances[:1], seen)
         start = np.searchsorted(values, values[np.searchsorted(chances, max(_TAIL, seen))])
 
         def analyse(level: float) -> Estimate:
-            estimate = self.at_or_below(model, level, seed, side)
+            estimate = self.at_or_below(study, level, side)
             points = estimate._points
-            if points and self.snapshot.conditional:  # their margins are mixed with those of the observations
+            if points and self.case.observed:  # their margins are mixed with those of the observations
                 margin = points.margin.copy()
-                margin[points.failed] = np.minimum(side * self._at(model, points.x[points.failed]) - level, 0)
+                margin[points.failed] = np.minimum(side * self._at(study, points.x[points.failed]) - level, 0)
                 return dataclasses.replace(estimate, _points=dataclasses.replace(points, margin=margin))
             return estimate
 
@@ -180,12 +170,12 @@ class Quantity:
 
 
 def _chosen(problem: Problem, name: str | None) -> str:
+    stated = case_of(problem).stated
     states = problem.limit_states
     require(
         name is not None or len(states) == 1, f"the problem has several limit states: name one of {', '.join(states)}."
     )
     name = next(iter(states)) if name is None else name
-    stated = problem._snapshot().stated
     sizes = stated.response.sizes
     known = [*states, *(other for other in sizes if not sizes[other]), *stated.variables]
     if name not in known:
@@ -198,12 +188,7 @@ def _chosen(problem: Problem, name: str | None) -> str:
     return name
 
 
-def _as_limit_state(problem: Problem, name: str) -> Snapshot:
-    for label, observation in problem.observations.items():
-        require(
-            observation.survived is None,
-            f"observations.{label}: a distribution cannot take survival into account. Remove that observation.",
-        )
+def _as_limit_state(problem: Problem, name: str) -> Case:
     model = problem.model
     formula = problem.limit_states[name].formula if name in problem.limit_states else name
     if not isinstance(formula, str):  # a function becomes the model, so that a level can be taken from it
@@ -211,12 +196,5 @@ def _as_limit_state(problem: Problem, name: str) -> Snapshot:
         model = formula
         formula = model.outputs[0]
     alone = {"system": None, "design": None, "calibration": None}
-    snapshot = problem.replace(limit_states={"quantity": formula}, model=model, **alone)._snapshot()
-    (event,) = snapshot.events
-    return snapshot.only(dataclasses.replace(event, name=name, target_beta=problem.targets.get(name)))
-
-
-def _changes_in_time(snapshot: Snapshot, name: str) -> bool:
-    if not isinstance(snapshot, Unfolded) or not snapshot.statement.timeline:
-        return False
-    return variable_of(name) in snapshot.statement.moving
+    case = problem.replace(limit_states={"quantity": formula}, model=model, **alone)._case()
+    return case.only(dataclasses.replace(case.event(), name=name, target_beta=problem.targets.get(name)))

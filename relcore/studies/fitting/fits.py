@@ -19,12 +19,15 @@ from numpy.typing import ArrayLike
 from relcore import formatting as show
 from relcore.arrays import Array
 from relcore.errors import ProblemError, number, require, unknown
-from relcore.methods.analyze import analyze, snapshot_of
+from relcore.methods.analyze import analyze, case_of
+from relcore.methods.base import configured
+from relcore.methods.estimators import METHODS
 from relcore.methods.results import Estimate
 from relcore.model.distributions import Distribution, family_of
 from relcore.model.problem import Problem
 from relcore.results.base import Column, Exportable, exported
 from relcore.studies.fitting import fitters
+from relcore.studies.study import check_keywords
 
 # Differences of BIC. The odds between two families are about exp(difference/2).
 _FORMULA_COV = 0.015  # where calls are cheap: it holds the second decimal of each β
@@ -229,11 +232,13 @@ def fit(
     >>> round(fits.best.quantile(0.05), 1), round(fits.characteristic, 1)
     (30.5, 27.8)
     """
+    settings = configured(METHODS, options.get("method", "auto"), {}).options()
+    check_keywords(fit, options, [*settings, "method", "seed", "samples", "target_cov"])
     x = _sorted(data)
     require((problem is None) == (name is None), "give both the problem and the variable's name, or neither.")
     old = None
     if problem is not None:
-        limit_state = snapshot_of(problem).event(limit_state).name
+        limit_state = case_of(problem).event(limit_state).name
         if name is None or name not in problem.variables:
             raise unknown("variable", name, problem.variables)
         old = problem.variables[name]

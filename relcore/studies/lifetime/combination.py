@@ -8,7 +8,6 @@ but costly assumption.
 
 from __future__ import annotations
 
-import dataclasses
 import itertools
 import math
 from dataclasses import dataclass
@@ -17,17 +16,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relcore import formatting as show
-from relcore.case.reduction import Unfolded
+from relcore.case.case import Case
 from relcore.case.time.timeline import Timeline, pulses_in
-from relcore.errors import ProblemError, checking_keywords, number, require
-from relcore.evaluation.evaluator import Evaluator, evaluating, split_options
-from relcore.methods.analyze import run, snapshot_of
-from relcore.methods.base import seed_of
+from relcore.errors import checking_keywords, number, require
 from relcore.methods.results import Estimate, estimate_columns
 from relcore.model.laws import NormalLaw
 from relcore.model.problem import Problem
 from relcore.notices import Code, Notice
 from relcore.results.base import Column, Exportable
+from relcore.studies.study import Study, opened
 
 _COMPARING_COV = 0.02  # the cases often differ by a tenth
 _CASE_COV = 0.05  # enough to tell which case governs
@@ -173,35 +170,27 @@ def combine_loads(
     >>> combination.governing.spans
     {'S': 50.0, 'W': 5.0}
     """
-    snapshot = snapshot_of(problem)
-    seed = seed_of(seed)
-    run_options, settings = split_options(options)
-    if method == "auto" and not settings.get("samples"):
-        settings.setdefault("target_cov", _COMPARING_COV)
-    if not (isinstance(snapshot, Unfolded) and snapshot.statement.timeline and snapshot.statement.loads):
-        raise ProblemError("no load is drawn anew within a period. Give the problem a period, and a load its every.")
-    event = snapshot.event(limit_state)
-    timeline = snapshot.statement.timeline
-    loads = snapshot.statement.loads
-    snapshot = snapshot.only(event)
-    with evaluating(snapshot, run_options) as model:
+    if method == "auto" and not options.get("samples"):
+        options.setdefault("target_cov", _COMPARING_COV)
+    with opened(combine_loads, problem, limit_state, seed, options, method=method) as study:
+        statement = study.case.statement
+        timeline = statement.timeline
+        loads = statement.loads
+        assert timeline
 
-        def case(name: str, pulses: dict[str, float]) -> LoadCase:
-            at_maxima = snapshot.at_maxima(pulses, timeline.period)
-            estimate = run(model.of(at_maxima), method, seed, **settings)[event.name]
-            return LoadCase(name, _spans(timeline, pulses), estimate)
+        def load_case(name: str, pulses: dict[str, float]) -> LoadCase:
+            return LoadCase(
+                name, _spans(timeline, pulses), study.estimate(study.case.at_maxima(pulses, timeline.period))
+            )
 
-        cases = tuple(case(f"{load} leads", turkstra_pulses(timeline, loads, load)) for load in loads)
         return LoadCombination(
-            limit_state=event.name,
             period=timeline.period,
-            cases=cases,
-            all_at_maxima=case("All at their largest", {load: timeline.pulses(load) for load in loads}),
-            exact=run(model, method, seed, **settings)[event.name],
-            timed=snapshot.statement.timed,
+            cases=tuple(load_case(f"{load} leads", turkstra_pulses(timeline, loads, load)) for load in loads),
+            all_at_maxima=load_case("All at their largest", {load: timeline.pulses(load) for load in loads}),
+            exact=study.estimate(),
+            timed=statement.timed,
             cut_short=tuple(load for load in loads if timeline.cuts_short(load)),
-            calls=model.calls,
-            seed=seed,
+            **study.about,
         )
 
 
@@ -209,45 +198,45 @@ def _spans(timeline: Timeline, pulses: dict[str, float]) -> dict[str, float]:
     return {name: min(count * timeline.every[name], timeline.period) for name, count in pulses.items()}
 
 
-def on_leading_case(model: Evaluator, seed: int) -> Evaluator:
-    """For studies that need one variable for each load: the evaluator of the case that stands for the period.
+def on_leading_case(study: Study) -> tuple[Study, tuple[Notice, ...]]:
+    """For studies that need one variable for each load: the study of the load case that stands for the period.
 
     That is the worst of Turkstra's cases, at the worse end of the period. With t, the leading load's span is then
-    shortened until the case has the period's β. A warning in its snapshot says so. Other snapshots stay as they are.
+    shortened until the case has the period's β. It comes with its warnings, the last of which says so. A study with
+    no steps stays as it is.
     """
-    snapshot = model.snapshot
-    if not (isinstance(snapshot, Unfolded) and snapshot.plan and snapshot.stepwise):
-        return model
-    timeline = snapshot.plan.timeline
-    loads = snapshot.statement.loads
+    case = study.case
+    timeline = case.statement.timeline
+    loads = case.statement.loads
+    if not (timeline and case.stepwise):
+        return study, case.snapshot.warnings
 
-    def beta_of(case: Unfolded) -> float:
-        (estimate,) = run(model.of(case), "auto", seed, target_cov=_CASE_COV).values()
-        return estimate.beta
+    def beta_of(changed: Case) -> float:
+        return study.estimate(changed, "auto", target_cov=_CASE_COV).beta
 
-    times = [timeline.period, float(timeline.ends[0])] if snapshot.statement.timed else [timeline.period]
+    times = [timeline.period, float(timeline.ends[0])] if case.statement.timed else [timeline.period]
     cases = [(load, turkstra_pulses(timeline, loads, load)) for load in loads] or [("", {})]
-    tried = [(beta_of(snapshot.at_maxima(pulses, t)), t, leading, pulses) for t in times for leading, pulses in cases]
+    tried = [(beta_of(case.at_maxima(pulses, t)), t, leading, pulses) for t in times for leading, pulses in cases]
     beta, time, leading, pulses = min(tried, key=lambda trial: trial[0])
-    exact = beta_of(snapshot)
-    if leading and snapshot.statement.timed and beta < exact:
-        alone = beta_of(snapshot.at_maxima(pulses | {leading: 1}, time))
+    exact = beta_of(case)
+    if leading and case.statement.timed and beta < exact:
+        alone = beta_of(case.at_maxima(pulses | {leading: 1}, time))
         for _ in range(_MATCHING_ROUNDS if beta < alone < math.inf else 0):  # β is nearly linear in log(pulses)
             share = max((alone - exact) / max(alone - beta, 1e-3), 0)
             pulses = pulses | {leading: min(round(pulses[leading] ** share, 1), timeline.pulses(leading))}
-            beta = beta_of(snapshot.at_maxima(pulses, time))
-    require(
-        beta == exact or abs(beta - exact) <= _FARTHEST_CASE,
-        f"period: this study needs one load case to stand for the period, and the worst has β = {show.index(beta)} "
-        f"against {show.index(exact)}. Use sweep_all, or remove the period to study a single moment.",
-    )
+            beta = beta_of(case.at_maxima(pulses, time))
+    if not (beta == exact or abs(beta - exact) <= _FARTHEST_CASE):
+        raise study.refuse_period(
+            f"period: this study needs one load case to stand for the period, and the worst has β = {show.index(beta)} "
+            f"against {show.index(exact)}."
+        )
     parts = [f"{name} at its largest over {span:g}" for name, span in _spans(timeline, pulses).items()]
-    parts += [f"t = {time:g}"] if snapshot.statement.timed else []
+    parts += [f"t = {time:g}"] if case.statement.timed else []
     warning = Notice(
         Code.ONE_MOMENT,
         f"These figures are for one load case ({', '.join(parts)}), whose β is {show.index(beta)} by simulation. "
         f"The period's own β is {show.index(exact)}.",
-        "Use analyze for the verdict.",
+        "Use `analyze()` for the verdict.",
     )
-    case = snapshot.at_maxima(pulses, time)
-    return model.of(dataclasses.replace(case, warnings=(*case.warnings, warning)))
+    chosen = case.at_maxima(pulses, time)
+    return study.of(chosen), (*chosen.snapshot.warnings, warning)

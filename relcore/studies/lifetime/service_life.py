@@ -18,21 +18,19 @@ from scipy import special
 
 from relcore import formatting as show
 from relcore.arrays import Array, normalised, pf_of
-from relcore.case.reduction import Unfolded
 from relcore.case.response import Response, Run, run_directly
 from relcore.case.time.stepping import Walk
 from relcore.case.time.timeline import Timeline
 from relcore.errors import ProblemError, number, require
-from relcore.evaluation.evaluator import Evaluator, evaluating, within_budget
-from relcore.methods.analyze import run, snapshot_of
-from relcore.methods.base import seed_of
+from relcore.evaluation.evaluator import Evaluator
 from relcore.methods.conditioning import weighted_sample
 from relcore.methods.results import IMPRECISE, NO_FAILURES, OK, Estimate
 from relcore.model.problem import Problem
 from relcore.notices import IN_FULL, Code, Notice
-from relcore.phrases import advised
+from relcore.phrases import advised, marked
 from relcore.results.base import Column, Exportable, exported
 from relcore.solvers.python_model import Values
+from relcore.studies.study import Study, opened
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -247,16 +245,12 @@ def service_life(
     >>> rc.service_life(problem).met_until(3.0)
     20.0
     """
-    snapshot = snapshot_of(problem)
-    seed = seed_of(seed)
-    if not (isinstance(snapshot, Unfolded) and snapshot.plan):
-        raise ProblemError("period: the problem has none. Give it one, as in period = 50.")
-    if target_cov is None:
-        target_cov = _DRAWN_COV if snapshot.plan.drawn else _INTEGRATED_COV
-    require(1e-4 <= number(target_cov, "target_cov") <= 1, "target_cov must lie between 0.0001 and 1.")
-    event = snapshot.event(limit_state)
-    with evaluating(snapshot.only(event), options) as model, within_budget("the whole period was covered"):
-        return _follow(model, seed, max(target_cov, _ROUGH_COV) if rough else target_cov, rough)
+    with opened(service_life, problem, limit_state, seed, options, until="the whole period was covered") as study:
+        assert study.case.plan
+        if target_cov is None:
+            target_cov = _DRAWN_COV if study.case.plan.drawn else _INTEGRATED_COV
+        require(1e-4 <= number(target_cov, "target_cov") <= 1, marked("`target_cov` must lie between 0.0001 and 1."))
+        return _follow(study, max(target_cov, _ROUGH_COV) if rough else target_cov, rough)
 
 
 def _times(timeline: Timeline) -> Array:
@@ -269,24 +263,23 @@ def _times(timeline: Timeline) -> Array:
     return np.union1d(ends[stride - 1 :: stride], ends[-1:])
 
 
-def _follow(model: Evaluator, seed: int, target_cov: float, rough: bool) -> ServiceLife:
-    snapshot = model.snapshot
-    assert isinstance(snapshot, Unfolded) and snapshot.statement.timeline
-    (event,) = snapshot.events
-    observations = snapshot.statement.observations
+def _follow(study: Study, target_cov: float, rough: bool) -> ServiceLife:
+    case = study.case
+    assert case.statement.timeline
+    observations = case.statement.observations
     survived = max((seen.time or 0 for seen in observations.values() if seen.kind == "survival"), default=0.0)
-    times = _times(snapshot.statement.timeline)
+    times = _times(case.statement.timeline)
     times = times[times > survived * (1 + 1e-9)]
     hazards, cov, hazard_cov = np.zeros((3, len(times)))
     estimates = []
     left = len(times)
     while left:
-        stepped = model.of(snapshot.until(times[left - 1]))
-        estimate = _analysed(stepped, seed, target_cov, rough)
+        stepped = study.of(case.until(times[left - 1]))
+        estimate = _analysed(stepped, target_cov, rough)
         estimates.append(estimate)
         if estimate.status == NO_FAILURES:
             break
-        stretch, smooth = _stretch(stepped, estimate, times[:left], survived, seed, target_cov)
+        stretch, smooth = _stretch(stepped, estimate, times[:left], survived, target_cov)
         hazards[:left] = given_survival(stretch)
         cov[:left] = stretch.cov
         hazard_cov[:left] = stretch.added_cov
@@ -301,56 +294,52 @@ def _follow(model: Evaluator, seed: int, target_cov: float, rough: bool) -> Serv
         warnings = tuple(warning for warning in warnings if warning.code != Code.MEAN_FAILS)
     if rough and status != NO_FAILURES:
         status = IMPRECISE
-        warnings = (Notice(Code.FIRST_GUESS, "This is a first guess.", IN_FULL), *snapshot.warnings)
+        warnings = (Notice(Code.FIRST_GUESS, "This is a first guess.", IN_FULL), *case.snapshot.warnings)
     return ServiceLife(
-        limit_state=event.name,
         t=times,
         pf=cumulative(hazards),
         cov=cov,
         pf_given_survival=hazards,
         cov_given_survival=hazard_cov,
-        target_beta=event.target_beta,
+        target_beta=study.event.target_beta,
         status=status,
         warnings=warnings,
         observed_at={name: seen.time for name, seen in observations.items() if seen.time is not None},
-        calls=model.calls,
-        seed=seed,
+        **study.about,
     )
 
 
-def _analysed(model: Evaluator, seed: int, target_cov: float, rough: bool) -> Estimate:
+def _analysed(study: Study, target_cov: float, rough: bool) -> Estimate:
     """A rough curve rests on one search for a design point, where that serves."""
-    snapshot = model.snapshot
-    assert isinstance(snapshot, Unfolded) and snapshot.plan
-    if rough and not (snapshot.plan.drawn or snapshot.joint.discrete):
-        (estimate,) = run(model, "is", seed, target_cov=target_cov, starts=1).values()
+    assert study.case.plan
+    if rough and not (study.case.plan.drawn or study.case.joint.discrete):
+        estimate = study.estimate(method="is", target_cov=target_cov, starts=1)
         if estimate.status == OK:
             return estimate
-    (estimate,) = run(model, "auto", seed, target_cov=target_cov).values()
-    return estimate
+    return study.estimate(target_cov=target_cov)
 
 
 def _stretch(
-    model: Evaluator, estimate: Estimate, times: Array, survived: float, seed: int, target_cov: float
+    study: Study, estimate: Estimate, times: Array, survived: float, target_cov: float
 ) -> tuple[Stretch, bool]:
     """Also whether each point has a chance of failing in each year, and not just one year in which it fails."""
-    snapshot = model.snapshot
-    assert isinstance(snapshot, Unfolded) and snapshot.plan
+    case = study.case
+    assert case.plan
     if math.isnan(estimate.pf):
         raise ProblemError(f"there is no estimate up to t = {times[-1]:g}. " + estimate.warnings[0])
-    walk = snapshot.plan.walk(snapshot.stated.event(estimate.name).cuts)
+    walk = case.plan.walk(case.stated.event(estimate.name).cuts)
     points = estimate._points
     if points is None and estimate.pf < _LIKELY:  # the method has fallen back on chains, which leave no weights
-        points = run(model, "ce", seed, target_cov=target_cov)[estimate.name]._points
+        points = study.estimate(method="ce", target_cov=target_cov)._points
     likely = points is None or not points.failed.any() or estimate.pf >= _LIKELY
     if points is None or likely:
-        x, weights = weighted_sample(run, model, seed, round(1 / (_LIKELY * target_cov**2)) + 100)
+        x, weights = weighted_sample(case, study.model, study.seed, round(1 / (_LIKELY * target_cov**2)) + 100)
     else:
         x = points.x[points.failed]
         weights = normalised(points.log_weight[points.failed])
     # Where pulses are integrated out, a point has survived so far without its x showing it.
     first = [survived] if survived and walk.integrated else []
-    chances = _chances(model, walk, x, np.r_[first, times])
+    chances = _chances(study.model, walk, x, np.r_[first, times])
     before = chances[0] if first else 0.0
     chances = np.maximum(chances[len(first) :] - before, 0)
     shares = np.minimum(chances / np.maximum(1 - before if likely else chances[-1], 1e-300), 1)
@@ -374,11 +363,10 @@ class _Chances(Response):
 def _chances(model: Evaluator, walk: Walk, x: Array, times: Array) -> Array:
     """With shape (times, points). A run that crashed counts as a failure from the start."""
     snapshot = model.snapshot
-    assert isinstance(snapshot, Unfolded)
     checked = model.ledger.in_blocks
     walk = dataclasses.replace(walk, in_blocks=bool(checked) and all(checked.values()))
     response = _Chances(snapshot.response, walk, np.array([walk.timeline.steps_until(time) for time in times]))
-    chances = model.of(dataclasses.replace(snapshot.joined(), response=response))(x).T
+    chances = model.of(dataclasses.replace(snapshot, response=response))(x).T
     return np.where(chances < 0, 1.0, chances)
 
 

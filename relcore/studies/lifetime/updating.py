@@ -8,17 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relcore import formatting as show
-from relcore.case.reduction import Unfolded
-from relcore.errors import ProblemError
-from relcore.evaluation.evaluator import Evaluator, evaluating, split_options, within_budget
+from relcore.case.case import Case, Feature
 from relcore.formula import variable_of
-from relcore.methods.analyze import run, snapshot_of
-from relcore.methods.base import seed_of
-from relcore.methods.conditioning import chance_of_observations, sample_size, weighted_sample
+from relcore.methods.conditioning import chance_of_observations, weighted_sample
 from relcore.methods.results import Estimate, Labelled, estimate_columns, labelled
 from relcore.model.dependent import Dependent
 from relcore.model.problem import Problem
 from relcore.results.base import Column, Exportable
+from relcore.studies.study import Study, opened
 
 _VARIABLES_SHOWN = 12
 _CHANCE_COV = 0.002
@@ -109,74 +106,60 @@ def updating(
     >>> round(rc.updating(problem).variables["R"].mean, 1)
     173.2
     """
-    snapshot = snapshot_of(problem)
-    seed = seed_of(seed)
-    run_options, settings = split_options(options)
-    if not (isinstance(snapshot, Unfolded) and problem.observations):
-        raise ProblemError('observations: the problem has none. Add one, such as proof = "R - G > 90".')
-    event = snapshot.event(limit_state)
-    names = list(problem.observations)
-    snapshot = snapshot.only(event)
-    with evaluating(snapshot, run_options) as model, within_budget("the updating was complete"):
-
-        def knowing(known: list[str]) -> Estimate:
-            return run(model.of(snapshot.knowing(known)), method, seed, **settings)[event.name]
-
-        after = knowing(names)
+    with opened(updating, problem, limit_state, seed, options, method=method) as study:
+        case = study.case
+        names = list(problem.observations)
+        after = study.estimate()
         return Updating(
-            limit_state=event.name,
             after=after,
-            before=knowing([]),
-            each={name: knowing([name]) if len(names) > 1 else after for name in names},
-            variables=_moved(model, snapshot, seed),
-            chances=_chances(model, snapshot, seed),
-            calls=model.calls,
-            seed=seed,
+            before=study.estimate(case.knowing([])),
+            each={name: study.estimate(case.knowing([name])) if len(names) > 1 else after for name in names},
+            variables=_moved(study),
+            chances=_chances(study),
+            **study.about,
         )
 
 
-def _touched(snapshot: Unfolded) -> list[str]:
+def _touched(case: Case) -> list[str]:
     """The variables that the observations name, their parents, and all that are tied to those or depend on them."""
-    statement = snapshot.statement
-    laws = snapshot.drawn
-    observations = statement.observations.values()
-    if any(seen.kind == "survival" for seen in observations):
-        return [name for name in snapshot.joint.names if name in snapshot.stated.variables]
-    named = set().union(*(seen.formula.names for seen in observations if seen.formula))
+    statement = case.statement
+    laws = case.snapshot.laws
+    if case.has(Feature.SURVIVAL):
+        return list(case.joint.names)
+    named = set().union(*(seen.formula.names for seen in statement.observations.values() if seen.formula))
     seen = [name for name in laws if statement.resting_on([variable_of(name)]) & named]
     touched = set(laws.behind(seen))
-    if any(map(snapshot.correlation.ties, touched)):
-        touched.update(filter(snapshot.correlation.ties, snapshot.joint.names))
+    if any(map(case.snapshot.correlation.ties, touched)):
+        touched.update(filter(case.snapshot.correlation.ties, case.joint.names))
     return [name for name in laws.behind(laws) if touched.intersection(laws.behind([name]))]
 
 
-def _moments(model: Evaluator, names: list[str], sampled: list[str], seed: int) -> dict[str, tuple[float, float]]:
-    snapshot = model.snapshot
-    assert isinstance(snapshot, Unfolded)
-    moments = {name: snapshot.drawn[name].moments for name in names}
-    if sampled := [name for name in sampled if name in snapshot.joint.names]:
-        x, weights = weighted_sample(run, model, seed, sample_size(model))
+def _moments(study: Study, case: Case, names: list[str], sampled: list[str]) -> dict[str, tuple[float, float]]:
+    moments = {name: case.snapshot.laws[name].moments for name in names}
+    if sampled := [name for name in sampled if name in case.joint.names]:
+        x, weights = weighted_sample(case, study.model, study.seed)
         for name in sampled:
-            values = x[:, snapshot.joint.names.index(name)]
+            values = x[:, case.joint.names.index(name)]
             mean = float(np.nansum(weights * values))
             moments[name] = mean, float(np.sqrt(np.nansum(weights * np.square(values - mean))))
     return moments
 
 
-def _moved(model: Evaluator, snapshot: Unfolded, seed: int) -> dict[str, Moved]:
+def _moved(study: Study) -> dict[str, Moved]:
     """From the laws where the observations are all in them. Else from samples both times, which are then alike."""
-    names = [name for name in _touched(snapshot) if name in snapshot.stated.variables]
-    sampled = [name for name in names if snapshot.conditional or isinstance(snapshot.drawn[name], Dependent)]
-    before = _moments(model.of(snapshot.knowing([])), names, sampled, seed)
-    after = _moments(model.of(snapshot), names, sampled, seed)
+    case = study.case
+    names = [name for name in _touched(case) if name in case.stated.variables]
+    sampled = [name for name in names if case.observed or isinstance(case.snapshot.laws[name], Dependent)]
+    before = _moments(study, case.knowing([]), names, sampled)
+    after = _moments(study, case, names, sampled)
     return {name: Moved(*before[name], *after[name]) for name in names}
 
 
-def _chances(model: Evaluator, snapshot: Unfolded, seed: int) -> dict[str, float]:
+def _chances(study: Study) -> dict[str, float]:
     """Where one rests on the user's model it is left out, since it would take an analysis of its own."""
     chances = {}
-    for name, seen in snapshot.statement.observations.items():
-        alone = snapshot.knowing([name]).restated(absorbing=False)
+    for name, seen in study.case.statement.observations.items():
+        alone = study.case.knowing([name]).restated(absorbing=False)
         if seen.kind != "measurement" and not alone.evidence().response.functions:
-            chances[name] = chance_of_observations(run, model.of(alone), seed, _CHANCE_COV).pf
+            chances[name] = chance_of_observations(alone, study.model, study.seed, _CHANCE_COV).pf
     return chances

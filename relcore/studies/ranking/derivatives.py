@@ -14,8 +14,8 @@ import numpy as np
 from scipy import special
 
 from relcore.arrays import LOG_ROOT_TWO_PI, Array, normalised
+from relcore.case.case import Case
 from relcore.case.events import Event
-from relcore.case.snapshot import Snapshot
 from relcore.errors import ProblemError
 from relcore.methods.form import Found, cells_of
 from relcore.methods.results import Points
@@ -32,30 +32,30 @@ _LEAST_INFLUENCE = 1e-12  # so that the influences can serve as weights
 _POINTS_ON_A_PLANE = 8192
 
 
-def first_order(snapshot: Snapshot, planes: dict[Plane, float]) -> Array:
+def first_order(case: Case, planes: dict[Plane, float]) -> Array:
     """Rows of ∂β/∂μ and ∂β/∂σ, from the tangent planes with their influences on β."""
-    joint = snapshot.joint
+    joint = case.joint
     x = joint.to_x(np.array([plane.u for plane in planes]))
     u = joint.to_u(x)
     pulls = np.array([influence * plane.alpha for plane, influence in planes.items()])
 
     def change(column: int, law: Law) -> float:
-        if other := _joint_with(snapshot, column, law):
+        if other := _joint_with(case, column, law):
             return float(np.sum(pulls * (other.to_u(x) - u)))
         return float(pulls[:, column] @ (law.to_u(x[:, column]) - u[:, column]))
 
-    return _inward_differences(snapshot, change, lambda _: _STEP)
+    return _inward_differences(case, change, lambda _: _STEP)
 
 
-def by_score(snapshot: Snapshot, points: Points, beta: float) -> Array:
+def by_score(case: Case, points: Points, beta: float) -> Array:
     """Rows of ∂β/∂μ and ∂β/∂σ, from the stored failures."""
-    joint = snapshot.joint
+    joint = case.joint
     x = points.x[points.failed]
     weights = normalised(points.log_weight[points.failed])
     pf_over_density = math.exp(special.log_ndtr(-beta) + beta**2 / 2 + LOG_ROOT_TWO_PI)
 
     def change(column: int, law: Law) -> float:
-        if other := _joint_with(snapshot, column, law):
+        if other := _joint_with(case, column, law):
             log_ratio = other.log_ratio(joint, x)
         else:
             log_ratio = law.logpdf(x[:, column]) - joint.laws[column].logpdf(x[:, column])
@@ -64,44 +64,42 @@ def by_score(snapshot: Snapshot, points: Points, beta: float) -> Array:
     def step(law: Law) -> float:
         return _STEP if law.with_moments(law.mean, 0.99 * law.std).support == law.support else _MOVING_END_STEP
 
-    return _inward_differences(snapshot, change, step)
+    return _inward_differences(case, change, step)
 
 
-def by_shift(snapshot: Snapshot, shift: Callable[[Snapshot], float], step: float) -> Array:
+def by_shift(case: Case, shift: Callable[[Case], float], step: float) -> Array:
     """Rows of ∂β/∂μ and ∂β/∂σ, from a function that gives the shift in β of a slightly changed problem."""
-    names = snapshot.joint.names
-    return _inward_differences(
-        snapshot, lambda column, law: shift(snapshot.with_laws({names[column]: law})), lambda _: step
-    )
+    names = case.joint.names
+    return _inward_differences(case, lambda column, law: shift(case.with_laws({names[column]: law})), lambda _: step)
 
 
-def stated_moments(snapshot: Snapshot) -> Array:
+def stated_moments(case: Case) -> Array:
     """Rows of the means and standard deviations as the user states them: of one load, not of its maximum."""
-    joint = snapshot.joint
-    stated = Joint({name: snapshot.laws.get(name, law) for name, law in zip(joint.names, joint.laws, strict=True)}, {})
+    joint = case.joint
+    stated = Joint({name: case.laws.get(name, law) for name, law in zip(joint.names, joint.laws, strict=True)}, {})
     return np.array([stated.means, stated.stds])
 
 
-def _joint_with(snapshot: Snapshot, column: int, law: Law) -> Joint | None:
+def _joint_with(case: Case, column: int, law: Law) -> Joint | None:
     """The joint with one variable's stated law changed; None where that law is all that changes in it."""
-    joint = snapshot.joint
+    joint = case.joint
     name = joint.names[column]
-    if column in joint.tied or snapshot.laws[name] != joint.laws[column]:
-        return snapshot.with_laws({name: law}).joint
+    if column in joint.tied or case.laws[name] != joint.laws[column]:
+        return case.with_laws({name: law}).joint
     return None
 
 
-def _inward_differences(snapshot: Snapshot, change: Callable[[int, Law], float], step: Callable[[Law], float]) -> Array:
+def _inward_differences(case: Case, change: Callable[[int, Law], float], step: Callable[[Law], float]) -> Array:
     """Rows of ∂β/∂μ and ∂β/∂σ from `change`, the shift in β when one variable's law is replaced.
 
     Both trial laws are narrower than the original, so they stay inside its support even where the
     support moves with the parameters, as a uniform variable's does.
     """
-    rows = np.full((2, snapshot.dimension), math.nan)
-    for column, name in enumerate(snapshot.joint.names):
-        if not snapshot.joint.laws[column].continuous:
+    rows = np.full((2, case.joint.dimension), math.nan)
+    for column, name in enumerate(case.joint.names):
+        if not case.joint.laws[column].continuous:
             continue
-        law = snapshot.laws[name]
+        law = case.laws[name]
         try:
             size = step(law) * law.std
             up = change(column, law.with_moments(law.mean + size, law.std - size))

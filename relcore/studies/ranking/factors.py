@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from relcore.arrays import Array
+from relcore.case.case import Case
 from relcore.case.events import Event
 from relcore.case.snapshot import Snapshot
 from relcore.evaluation.checks import prepared
-from relcore.evaluation.evaluator import Evaluator, OutOfCalls
+from relcore.evaluation.evaluator import OutOfCalls
 from relcore.formula import variable_of
-from relcore.methods.analyze import run
 from relcore.methods.conditioning import observed_points
 from relcore.methods.form import Form, first_order
 from relcore.methods.results import NO_FAILURES, NOT_CONVERGED, OK, Estimate
@@ -31,6 +31,7 @@ from relcore.methods.search.surface import Surface
 from relcore.methods.search.symmetry import interchangeable
 from relcore.notices import Code, Notice
 from relcore.studies.ranking import derivatives
+from relcore.studies.study import Study
 
 Cut = tuple[int, ...]
 
@@ -99,11 +100,11 @@ _COSTLY_COV = 0.03  # of such a simulation: about 0.3% of β
 _MAX_KNOWN = 12  # design points from which a search starts again
 
 
-def against_form(snapshot: Snapshot) -> str | None:
+def against_form(case: Case) -> str | None:
     """Why a search for design points would mislead, if it would."""
-    if snapshot.conditional:
+    if case.observed:
         return "FORM cannot serve observations on several variables"
-    return "FORM cannot serve a variable with a mass" if snapshot.joint.discrete else None
+    return "FORM cannot serve a variable with a mass" if case.joint.discrete else None
 
 
 def _approximation(snapshot: Snapshot, event: Event, searches: Mapping[Cut, Search]) -> Estimate:
@@ -118,40 +119,33 @@ class Factors:
     Unless it is `rough`, the search also starts from the failure regions that a simulation has found.
     """
 
-    def __init__(
-        self,
-        model: Evaluator,
-        event: Event,
-        seed: int,
-        form: Form | None = None,
-        cov: float = 0.02,
-        rough: bool = False,
-    ) -> None:
-        model = model.of(model.snapshot.only(event))
-        self.model = model if model.snapshot.conditional else prepared(model)  # only `run` can evaluate the first kind
-        self.snapshot = self.model.snapshot
-        self.joint = self.snapshot.joint
-        self.event = event
-        self.seed = seed
+    def __init__(self, study: Study, form: Form | None = None, cov: float = 0.02, rough: bool = False) -> None:
+        # With observations nothing is searched, and each simulation prepares the model for itself.
+        self.study = study if study.case.observed else study.on(prepared(study.model))
+        self.model = self.study.model
+        self.case = self.study.case
+        self.snapshot = self.case.snapshot
+        self.joint = self.case.joint
+        self.event = event = study.event
         self.form = form or Form()
         self.cov = cov if self.joint.dimension < _COSTLY else max(cov, _COSTLY_COV)
         self._simulations: dict[frozenset[str], Estimate] = {}
         known = [] if rough else [point.u for point in self.simulated().design_points[:_MAX_KNOWN]]
-        self.searches = self._search(self.model, self.form.starts, dict.fromkeys(event.cuts, known))
+        self.searches = self._search(self.case, self.form.starts, dict.fromkeys(event.cuts, known))
         self.found = {cut: search.planes for cut, search in self.searches.items() if search.planes}
         self.approximation = _approximation(self.snapshot, event, self.searches)
         self.by_form = self.approximation.status != NOT_CONVERGED
 
-    def _search(self, model: Evaluator, starts: int, known: Mapping[Cut, Sequence[Array]]) -> dict[Cut, Search]:
-        if against_form(model.snapshot):
+    def _search(self, case: Case, starts: int, known: Mapping[Cut, Sequence[Array]]) -> dict[Cut, Search]:
+        if against_form(case):
             return dict.fromkeys(known, Search([]))
-        return Form(starts=starts, max_iterations=self.form.max_iterations).search(model, known)
+        return Form(starts=starts, max_iterations=self.form.max_iterations).search(self.model.of(case.snapshot), known)
 
     @cached_property
     def twins(self) -> Array:
         """For each variable, the column of the first that is interchangeable with it: they have the same factors."""
         first = np.arange(self.joint.dimension)
-        if not (self.joint.tied or self.joint.dependent or self.snapshot.conditional):
+        if not (self.joint.tied or self.joint.dependent or self.case.observed):
             for group in interchangeable(Surface(self.model, self.event), self.snapshot, np.random.default_rng(0)):
                 first[group] = group[:, :1]
         return first
@@ -191,8 +185,7 @@ class Factors:
     def simulated(self, fixed: Collection[str] = ()) -> Estimate:
         key = frozenset(fixed).intersection(self.joint.names)
         if key not in self._simulations:
-            model = self.model.of(self.snapshot.fixing(key))
-            self._simulations[key] = run(model, "auto", self.seed, target_cov=self.cov)[self.event.name]
+            self._simulations[key] = self.study.estimate(self.case.fixing(key), "auto", target_cov=self.cov)
         return self._simulations[key]
 
     @cached_property
@@ -216,23 +209,25 @@ class Factors:
 
     def _own_slopes(self) -> Array:
         if self.by_form and self.joint.singular:  # x cannot stay where it is while one law moves
-            return derivatives.by_shift(self.snapshot, lambda new: self.shifted_beta(new) - self.beta, self.model.step)
+            return derivatives.by_shift(self.case, lambda new: self.shifted_beta(new) - self.beta, self.model.step)
         if self.by_form:
-            return derivatives.first_order(self.snapshot, self.influences)
+            return derivatives.first_order(self.case, self.influences)
         estimate = self.simulated()
         if estimate._points is None and 0 < estimate.pf < 1:
-            estimate = run(self.model, "mc", self.seed, samples=100_000)[self.event.name]
+            estimate = self.study.estimate(method="mc", samples=100_000)
         if estimate._points is None or not math.isfinite(estimate.beta) or self.joint.singular:
             return np.full((2, self.joint.dimension), math.nan)
-        slopes = derivatives.by_score(self.snapshot, estimate._points, estimate.beta)
-        if self.snapshot.conditional:  # ∂ log Pf = ∂ log P(F ∩ Z) − ∂ log P(Z)
-            slopes -= derivatives.by_score(self.snapshot, observed_points(run, self.model, self.seed), estimate.beta)
+        slopes = derivatives.by_score(self.case, estimate._points, estimate.beta)
+        if self.case.observed:  # ∂ log Pf = ∂ log P(F ∩ Z) − ∂ log P(Z)
+            slopes -= derivatives.by_score(
+                self.case, observed_points(self.case, self.model, self.study.seed), estimate.beta
+            )
         return slopes
 
     @cached_property
     def moments(self) -> Array:
         """Rows of the means and the standard deviations to which `slopes` refer."""
-        return derivatives.stated_moments(self.snapshot)
+        return derivatives.stated_moments(self.case)
 
     @property
     def sigma_factor(self) -> Array:
@@ -298,7 +293,8 @@ class Factors:
         """The search starts from the design points that are known, so that it loses none."""
         if set(fixed).isdisjoint(self.joint.names):
             return self.beta
-        snapshot = self.snapshot.fixing(fixed)
+        case = self.case.fixing(fixed)
+        snapshot = case.snapshot
         if not snapshot.dimension:
             return math.nan
         columns = {name: column for column, name in enumerate(self.joint.names)}
@@ -312,15 +308,16 @@ class Factors:
             for cut, planes in self.found.items()
         }
         starts = self.form.starts if snapshot.dimension <= _MAX_FOR_ALL_STARTS else 1
-        searches = self._search(self.model.of(snapshot), starts, known)
+        searches = self._search(case, starts, known)
         return _approximation(snapshot, self.event, searches).beta
 
-    def shifted_beta(self, changed: Snapshot) -> float:
+    def shifted_beta(self, changed: Case) -> float:
         """β of a slightly changed problem, to first order: each plane moves by the change in g at its design point."""
+        model = self.model.of(changed.snapshot)
         shift = 0.0
         for cut in self.event.cuts:
             for point in self.found[cut]:
-                change = (self.model.of(changed).at_u(point.u[None]) - self.model.at_u(point.u[None]))[0, list(cut)]
+                change = (model.at_u(point.u[None]) - self.model.at_u(point.u[None]))[0, list(cut)]
                 sides = zip(point.sides or [point], change, strict=False)
                 shift += sum(self.influences[side] * moved / side.slope for side, moved in sides)
         return float(self.beta + shift)

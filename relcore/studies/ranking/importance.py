@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,11 +11,11 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from relcore import formatting as show
+from relcore.case.case import Feature
 from relcore.errors import number, require, unknown
-from relcore.evaluation.evaluator import Evaluator, evaluating, split_options, within_budget
 from relcore.formula import elements
-from relcore.methods.analyze import METHODS, snapshot_of
-from relcore.methods.base import configured, seed_of
+from relcore.methods.base import configured
+from relcore.methods.estimators import METHODS
 from relcore.methods.form import Form
 from relcore.methods.results import OK
 from relcore.model.laws import NormalLaw
@@ -24,6 +23,7 @@ from relcore.model.problem import Problem
 from relcore.notices import IN_FULL, MORE_CALLS, Code, Notice
 from relcore.results.base import Column, Exportable
 from relcore.studies.lifetime.combination import on_leading_case
+from relcore.studies.ranking.by_surrogate import learn_for_ranking
 from relcore.studies.ranking.factors import (
     MAX_ANALYSES,
     Factors,
@@ -34,8 +34,8 @@ from relcore.studies.ranking.factors import (
     partial_factor,
 )
 from relcore.studies.ranking.fixing import each_fixed, fixable, with_fixed
-from relcore.studies.ranking.swarm import ProbablePoint, locate, no_density, not_located
-from relcore.studies.sweeping import by_surrogate
+from relcore.studies.ranking.swarm import ProbablePoint, locate, not_located
+from relcore.studies.study import Study, opened
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,6 +43,12 @@ if TYPE_CHECKING:
 _TARGET_COV = 0.01  # of the simulations: an omission error of 1% must stand out from theirs
 _ROUGH_COV = 0.05
 _NOISE = 1e-5  # in standard deviations: the table shows less as 0
+_NO_DENSITY = {
+    Feature.JOINT_EVIDENCE: "the observations tie several variables together",
+    Feature.DISCRETE: "{} has a mass at single values, and so no density",
+    Feature.DEPENDENT: "the density of {} depends on other variables",
+    Feature.FULL_CORRELATION: "fully correlated variables have no joint density",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -113,7 +119,7 @@ class Ranking(Exportable):
 
     def _shown(self, name: str, key: str, value: float) -> float:
         """The value, without the dust that a search leaves in the place of 0."""
-        std = self._problem._snapshot().laws[name].std
+        std = self._problem._case().laws[name].std
         if key.startswith("dbeta") and abs(value) * std < _NOISE * bool(std):
             return 0.0
         return 0.0 if key in ("most_probable_point", "design_value") and abs(value) < _NOISE * std < math.inf else value
@@ -204,41 +210,24 @@ def rank(
     >>> round(ranking["x1"]["omission_exact"], 2), ranking.fixable
     (0.39, ('x3', 'x4', 'x5', 'x6'))
     """
-    snapshot = snapshot_of(problem)
-    event = snapshot.event(limit_state)
     form = configured(METHODS, "form", {"starts": starts, "max_iterations": max_iterations})
     if method not in ("auto", "kriging"):
         raise unknown("method", method, ["auto", "kriging"])
     require(0 < number(tolerance, "tolerance") < 1, "tolerance is a fraction of β, such as 0.05.")
-    require(snapshot.dimension, "no variable of the limit states has any scatter, so there is nothing to rank.")
-    seed = seed_of(seed)
-    run_options, settings = split_options(options) if method == "kriging" else (options, {})
-    rank_by = functools.partial(
-        rank_on, problem=problem, seed=seed, form=form, tolerance=tolerance, simulate=simulate, rough=rough
-    )
-    with evaluating(snapshot.only(event), run_options) as model, within_budget("the ranking was complete"):
+    with opened(rank, problem, limit_state, seed, options, method="kriging" if method == "kriging" else None) as study:
         if method == "auto":
-            return rank_by(model)
-        stand_in, warnings = by_surrogate.for_ranking(model, seed, settings)
-        ranking = rank_by(stand_in)
+            return _ranked(study, form, tolerance, simulate, rough)
+        by_surrogate = study.with_surrogate()
+        warnings = learn_for_ranking(by_surrogate)
+        ranking = _ranked(by_surrogate.on_best_guess(), form, tolerance, simulate, rough)
         swarm = dataclasses.replace(ranking.swarm, calls=0)
-        return dataclasses.replace(ranking, calls=model.calls, swarm=swarm, warnings=(*warnings, *ranking.warnings))
+        return dataclasses.replace(ranking, calls=study.calls, swarm=swarm, warnings=(*warnings, *ranking.warnings))
 
 
-def rank_on(
-    model: Evaluator,
-    problem: Problem,
-    *,
-    seed: int,
-    form: Form,
-    tolerance: float = 0.05,
-    simulate: bool = False,
-    rough: bool = False,
-) -> Ranking:
-    """`rank` on an evaluator that is already open, for the one event of its snapshot."""
-    model = on_leading_case(model, seed)
-    (event,) = model.snapshot.events
-    factors = Factors(model, event, seed, form, _ROUGH_COV if rough else _TARGET_COV, rough)
+def _ranked(study: Study, form: Form, tolerance: float, simulate: bool, rough: bool) -> Ranking:
+    problem = study.problem
+    study, of_the_case = on_leading_case(study)
+    factors = Factors(study, form, _ROUGH_COV if rough else _TARGET_COV, rough)
     swarm = not_located(factors.snapshot) if rough else _swarm(factors)
     columns = _factors(problem, factors, swarm) | _omissions(factors, simulate, rough)
     table = {name: {key: values[name] for key, values in columns.items()} for name in factors.snapshot.variables}
@@ -248,7 +237,6 @@ def rank_on(
     }
     names, error = fixable(problem, factors, errors, tolerance, check=not rough)
     return Ranking(
-        limit_state=factors.event.name,
         beta=factors.beta,
         source=factors.source,
         variables=table,
@@ -256,19 +244,19 @@ def rank_on(
         fixable_error=math.nan if rough else float(error),
         tolerance=tolerance,
         swarm=swarm,
-        warnings=(*_warnings(factors, table, simulate, rough), *swarm.warnings, *factors.snapshot.warnings),
-        calls=factors.model.calls,
-        seed=factors.seed,
+        warnings=(*_warnings(factors, table, simulate, rough), *swarm.warnings, *of_the_case),
         _problem=problem.copy(),
+        **study.about,
     )
 
 
 def _swarm(factors: Factors) -> ProbablePoint:
-    if obstacle := no_density(factors.snapshot):
-        warning = Notice(Code.CAVEAT, f"There are no density factors: {obstacle}.", "Go by the other factors.")
-        return not_located(factors.snapshot, warning)
+    for feature, obstacle in _NO_DENSITY.items():
+        if names := factors.case.names_with(feature):
+            cause = f"There are no density factors: {obstacle.format(names[0])}."
+            return not_located(factors.snapshot, Notice(Code.CAVEAT, cause, "Go by the other factors."))
     starts = [factors.joint.to_x(point.u[None])[0] for point in factors.points]
-    return locate(factors.model, factors.event, np.random.default_rng(factors.seed), starts=starts)
+    return locate(factors.model, factors.event, np.random.default_rng(factors.study.seed), starts=starts)
 
 
 def _first_number(row: dict[str, float], *keys: str) -> float:
@@ -385,7 +373,7 @@ def _caveats(factors: Factors) -> Iterator[tuple[str, str]]:
 def _of_the_analyses(factors: Factors, simulate: bool) -> Iterator[Notice]:
     simulated = factors.simulated()
     if not factors.by_form:
-        obstacle = against_form(factors.snapshot)
+        obstacle = against_form(factors.case)
         yield Notice(
             Code.CAVEAT if obstacle else Code.NO_DESIGN_POINT,
             f"{obstacle or 'FORM did not converge'}, so there is no α and no design value. The derivatives come from "
@@ -411,5 +399,5 @@ def _of_the_analyses(factors: Factors, simulate: bool) -> Iterator[Notice]:
             Code.CAVEAT,
             f"With over {MAX_ANALYSES} variables only the most important were analysed again, and the others' exact "
             f"omission errors are {others}.",
-            "Fix any one with omit to check it.",
+            "Fix any one with `omit()` to check it.",
         )

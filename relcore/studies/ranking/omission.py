@@ -9,15 +9,13 @@ from typing import Any
 
 from relcore import formatting as show
 from relcore.errors import number, require, unknown
-from relcore.evaluation.evaluator import evaluating, within_budget
 from relcore.formula import elements
-from relcore.methods.analyze import snapshot_of
-from relcore.methods.base import seed_of
 from relcore.model.problem import Problem
 from relcore.notices import Notice
 from relcore.results.base import Column, Exportable
 from relcore.studies.lifetime.combination import on_leading_case
 from relcore.studies.ranking.factors import Factors, dropped_correlations
+from relcore.studies.study import opened
 
 _TARGET_COV = 0.01  # of each simulation: the two βs then differ by chance far less than any tolerance
 
@@ -118,25 +116,20 @@ def omit(
     >>> round(study.beta, 3), round(study.beta_fixed, 3), study.within
     (2.954, 3.016, True)
     """
-    snapshot = snapshot_of(problem)
-    event = snapshot.event(limit_state)
-    seed = seed_of(seed)
     names = (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
     require(0 < number(tolerance, "tolerance") < 1, "tolerance is a fraction of β, such as 0.05.")
-    require(snapshot.dimension, "no variable of the limit states has any scatter, so there is nothing to fix.")
-    groups = {element: [element] for element in snapshot.stated.variables}
-    groups |= {name: elements(name, variable.size) for name, variable in problem.variables.items()}
-    for name in names:
-        if name not in groups:
-            raise unknown("variable", name, problem.variables)
-    fixed = list(dict.fromkeys(element for name in names for element in groups[name]))
-    with evaluating(snapshot.only(event), options) as model, within_budget("both βs were found"):
-        case = on_leading_case(model, seed)
-        factors = Factors(case, case.snapshot.events[0], seed, cov=_TARGET_COV)
+    with opened(omit, problem, limit_state, seed, options, until="both βs were found") as study:
+        groups = {element: [element] for element in study.case.stated.variables}
+        groups |= {name: elements(name, variable.size) for name, variable in problem.variables.items()}
+        for name in names:
+            if name not in groups:
+                raise unknown("variable", name, problem.variables)
+        fixed = list(dict.fromkeys(element for name in names for element in groups[name]))
+        leading, warnings = on_leading_case(study)
+        factors = Factors(leading, cov=_TARGET_COV)
         omission = factors.omission(fixed, simulate)
         sigma_factors = factors.snapshot.by_variable(factors.sigma_factor, 0.0)
         return OmissionStudy(
-            limit_state=event.name,
             names=names,
             beta=omission.before,
             beta_fixed=omission.after,
@@ -145,7 +138,6 @@ def omit(
             predicted=factors.predicted(fixed),
             sigma_factor=sum(sigma_factors[element] for element in fixed),
             tolerance=tolerance,
-            warnings=(*dropped_correlations(snapshot, fixed), *case.snapshot.warnings),
-            seed=seed,
-            calls=model.calls,
+            warnings=(*dropped_correlations(study.case.snapshot, fixed), *warnings),
+            **study.about,
         )

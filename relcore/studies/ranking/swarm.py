@@ -23,12 +23,10 @@ from relcore import formatting as show
 from relcore.arrays import Array
 from relcore.case.events import Event
 from relcore.case.snapshot import Snapshot
-from relcore.errors import require, whole
+from relcore.errors import whole
 from relcore.evaluation.checks import prepared
-from relcore.evaluation.evaluator import Evaluator, OutOfCalls, evaluating, within_budget
+from relcore.evaluation.evaluator import Evaluator, OutOfCalls
 from relcore.formula import variable_of
-from relcore.methods.analyze import snapshot_of
-from relcore.methods.base import seed_of
 from relcore.methods.results import NO_FAILURES, NOT_CONVERGED, OK
 from relcore.model.dependence import Joint
 from relcore.model.laws import UniformLaw
@@ -37,6 +35,7 @@ from relcore.notices import MORE_CALLS, Code, Notice
 from relcore.results.base import Column, Tabular
 from relcore.studies.lifetime.combination import on_leading_case
 from relcore.studies.ranking.landscape import Landscape
+from relcore.studies.study import opened
 
 INERTIA = 0.75
 OWN_PULL = 1.5
@@ -128,30 +127,12 @@ def most_probable_point(
     >>> round(rc.most_probable_point(rc.load("plastic-moment")).x["x1"], 1)
     28.6
     """
-    snapshot = snapshot_of(problem)
-    event = snapshot.event(limit_state)
     particles = whole(particles, "particles", 2)
     iterations = whole(iterations, "iterations", 1)
-    require(snapshot.dimension, "no variable of the limit states has any scatter.")
-    seed = seed_of(seed)
-    with evaluating(snapshot.only(event), options) as model, within_budget("the swarm had started"):
-        case = on_leading_case(model, seed)
-        obstacle = no_density(case.snapshot)
-        require(not obstacle, f"there is no most probable point: {obstacle}. Use rank, which does without it.")
-        found = locate(prepared(case), case.snapshot.events[0], np.random.default_rng(seed), particles, iterations)
-        return dataclasses.replace(found, calls=model.calls, warnings=(*found.warnings, *case.snapshot.warnings))
-
-
-def no_density(snapshot: Snapshot) -> str | None:
-    """Why the variables have no density of their own to maximise, if they have none."""
-    joint = snapshot.joint
-    if snapshot.conditional:
-        return "the observations tie several variables together"
-    if joint.discrete:
-        return f"{joint.names[joint.discrete[0]]} has a mass at single values, and so no density"
-    if joint.dependent:
-        return f"the density of {joint.names[joint.dependent[0]]} depends on other variables"
-    return "fully correlated variables have no joint density" if joint.singular else None
+    with opened(most_probable_point, problem, limit_state, seed, options, until="the swarm had started") as study:
+        leading, warnings = on_leading_case(study)
+        found = locate(prepared(leading.model), leading.event, np.random.default_rng(study.seed), particles, iterations)
+        return dataclasses.replace(found, calls=study.calls, warnings=(*found.warnings, *warnings))
 
 
 def not_located(snapshot: Snapshot, *warnings: Notice) -> ProbablePoint:

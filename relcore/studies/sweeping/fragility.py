@@ -18,18 +18,15 @@ from scipy import special
 from relcore import formatting as show
 from relcore.arrays import Array, beta_of
 from relcore.case.events import Event
-from relcore.case.snapshot import Snapshot
 from relcore.errors import ModelError, ProblemError, number, require, unknown
-from relcore.evaluation.evaluator import evaluating, split_options
 from relcore.formula import variable_of
 from relcore.methods import precision
-from relcore.methods.analyze import run, snapshot_of
-from relcore.methods.base import seed_of
 from relcore.methods.results import NO_FAILURES, OK, Estimate, Result, estimate_columns
 from relcore.model.laws import Law
 from relcore.model.problem import Problem
 from relcore.notices import Code, Notice
 from relcore.results.base import Column, Exportable
+from relcore.studies.study import Study, opened
 from relcore.studies.sweeping.sweepers import SweepPoint
 
 if TYPE_CHECKING:
@@ -300,26 +297,20 @@ def fragility(
     >>> round(curve.median_capacity, 1), round(curve.pf, 3)
     (12.1, 0.008)
     """
-    snapshot = snapshot_of(problem)
-    event = snapshot.event(limit_state)
-    snapshot = snapshot.only(event)
-    seed = seed_of(seed)
-    law = _law_of(problem, snapshot, name)
     if values is not None:
         require(np.ndim(values) == 1 and len(values), "values must be a list of numbers, such as [1, 2, 3].")
         values = [number(value, "a value") for value in values]
-    run_options, settings = split_options(options)
-    if method == "auto" and not (settings or run_options.get("max_calls")):
-        settings = {"samples": _SAMPLES}
-    with evaluating(snapshot, run_options) as model:
-        each = model.max_calls / (len(values or range(_POINTS)) + _OTHER_RUNS)
-
-        def analyse(value: float) -> Result:
-            return run(model.of(snapshot.given(name, value)).limited(each), method, seed, **settings)
-
-        snapshot.given(name, law.centre)  # what cannot be conditioned on at all is refused here
-        total = run(model.limited(2 * each), method, seed, **settings)[event.name]
-        survey = _Survey(analyse, law, event)
+    with opened(fragility, problem, limit_state, seed, options, method=method) as study:
+        case = study.case
+        law = _law_of(study, name)
+        each = study.model.max_calls / (len(values or range(_POINTS)) + _OTHER_RUNS)
+        untuned = method == "auto" and not study.settings and each == math.inf
+        settings: dict[str, Any] = {"samples": _SAMPLES} if untuned else {}
+        case.given(name, law.centre)  # what cannot be conditioned on at all is refused here
+        total = study.limited(2 * each).estimate(**settings)
+        survey = _Survey(
+            lambda value: study.limited(each).analyse(case.given(name, value), **settings), law, study.event
+        )
         for value in [*(values or ()), *_first_values(law)]:
             survey.at(value)
         for beta in _MEDIAN_AND_SPREAD:
@@ -330,22 +321,25 @@ def fragility(
             points=points,
             total=total,
             warnings=tuple(_warnings(name, points, survey.curve)),
-            seed=seed,
-            calls=model.calls,
+            seed=study.seed,
+            calls=study.calls,
             _curve=survey.curve,
             _law=law,
-            _unit=snapshot.units.get(variable_of(name), ""),
+            _unit=case.snapshot.units.get(variable_of(name), ""),
         )
 
 
-def _law_of(problem: Problem, snapshot: Snapshot, name: str) -> Law:
+def _law_of(study: Study, name: str) -> Law:
     """As it is drawn: a load's is that of its largest value within the period."""
-    known = [*snapshot.stated.variables, *problem.constants]
+    case = study.case
+    known = [*case.stated.variables, *study.problem.constants]
     if name not in known:
-        require(name not in [*problem.variables], f"{name} is a vector. Name an element, as {name}[0].")
+        require(name not in [*study.problem.variables], f"{name} is a vector. Name an element, as {name}[0].")
         raise unknown("variable or constant", name, known)
-    joint = snapshot.joint
-    return joint.laws[joint.names.index(name)] if name in joint.names else snapshot.laws[name]
+    if case.stepwise and name in case.statement.loads:
+        cause = f"{name} takes a new value at each pulse, and here no one of them decides."
+        raise study.refuse_period(cause, "Choose a variable that is drawn once.")
+    return case.joint.laws[case.joint.names.index(name)] if name in case.joint.names else case.laws[name]
 
 
 def _warnings(name: str, points: Sequence[SweepPoint], curve: Curve) -> Iterator[Notice]:

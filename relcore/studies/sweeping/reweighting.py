@@ -16,19 +16,21 @@ import numpy as np
 from scipy import special
 
 from relcore.arrays import Array, beta_of, effective_size, log_sum, normalised, pf_of
+from relcore.case.case import Case
 from relcore.case.events import Event
 from relcore.case.snapshot import Snapshot
 from relcore.errors import at, checking_keywords, quote, require, unknown
 from relcore.formatting import probability
 from relcore.formula import elements
 from relcore.methods import kriging, precision, wsm
-from relcore.methods.analyze import snapshot_of
+from relcore.methods.analyze import case_of
 from relcore.methods.results import OK, Estimate, History, Points, Result
 from relcore.model.dependence import Joint
 from relcore.model.distributions import as_distribution
 from relcore.model.laws import Law
 from relcore.model.problem import Problem
 from relcore.notices import Code, Notice
+from relcore.studies.support import SUPPORTS
 
 
 def reweighted_estimate(log_weights: Array, log_ratios: Array, count: int) -> tuple[float, float, float]:
@@ -57,6 +59,7 @@ _MAX_OUTSIDE = 0.05  # of Pf, that may lie where no point could be drawn
 _MAX_UNSEEN = 5  # times Pf, that may lie past the farthest ordinary point, where g is most likely safe
 _MAX_GAIN = 30  # in weight, of a point that nearly fails over any failed one
 _SKEW = 4  # new weights are skewed, so their spread is known as if from this many times fewer points
+_OBSERVED = "The observations would have another probability, which the stored points cannot give."
 _ANEW = "Run a new analysis."
 _BEYOND_A_LAW = {"every", "maximum_over", "chance", "correlation_length"}  # fields that only a problem can work in
 
@@ -91,8 +94,8 @@ def what_if(result: Result, changed: Problem | Mapping[str, Any]) -> Result:
     """
     require(isinstance(result, Result), f"expected the result of an analysis, not {quote(result)}.")
     if not isinstance(changed, Mapping):
-        return reweight(result, snapshot_of(changed))
-    old = result._snapshot
+        return reweight(result, case_of(changed))
+    old = case_behind(result)
     response = old.stated.response
     laws: dict[str, Law] = {}
     for name, value in changed.items():
@@ -107,11 +110,17 @@ def what_if(result: Result, changed: Problem | Mapping[str, Any]) -> Result:
     return reweight(result, old.with_laws({name: law for name, law in laws.items() if name in old.laws}))
 
 
-def reweight(result: Result, new: Snapshot) -> Result:
-    """`what_if` for a snapshot."""
+def case_behind(result: Result) -> Case:
+    return result._case or Case.plain(result._snapshot)
+
+
+def reweight(result: Result, case: Case) -> Result:
+    """`what_if` for a case."""
+    new = case.snapshot
+    refused = any(each.has(*SUPPORTS["what_if"].refuses) for each in (case_behind(result), case))
     estimates = {}
     for event in new.events:
-        answer = kriging.what_if(result, new, event) if result._surrogate else _from_points(result, new, event)
+        answer = _OBSERVED if refused else (kriging.what_if if result._surrogate else _from_points)(result, new, event)
         if isinstance(answer, str):
             answer = precision.unanswered(event, Notice(Code.DECLINED, f"Reweighting declined. {answer}", _ANEW))
         warnings = tuple(dict.fromkeys((*answer.warnings, *new.warnings)))
@@ -125,13 +134,12 @@ def reweight(result: Result, new: Snapshot) -> Result:
         reweighted=True,
         _estimates=estimates,
         _snapshot=new,
+        _case=case,
     )
 
 
 def _obstacle(old: Snapshot, new: Snapshot) -> str | None:
     """Why no stored point can speak for the new problem, if none can."""
-    if old.conditional or new.conditional:
-        return "The observations would have another probability, which the stored points cannot give."
     if old.response.identity() != new.response.identity():
         return "The model has changed, so the stored values of g no longer hold."
     before = old.joint

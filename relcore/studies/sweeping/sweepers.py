@@ -9,26 +9,27 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 
 from relcore.arrays import Array, pf_of
-from relcore.case.reduction import Unfolded
-from relcore.case.snapshot import Snapshot
-from relcore.errors import ProblemError, require, unknown
-from relcore.evaluation.evaluator import Evaluator
+from relcore.case.case import Case
+from relcore.errors import ProblemError, quote, require, unknown
 from relcore.formula import elements
 from relcore.methods import precision
-from relcore.methods.analyze import run
 from relcore.methods.form import Form
 from relcore.methods.results import IMPRECISE, OK, Estimate, Result
+from relcore.methods.surrogate.assessment import ANY_BETA
 from relcore.model.laws import Fixed
 from relcore.model.problem import Problem
 from relcore.notices import IN_FULL, Code, Notice
 from relcore.studies.ranking import derivatives
 from relcore.studies.ranking.factors import Factors
-from relcore.studies.sweeping.reweighting import reweight
+from relcore.studies.study import Study
+from relcore.studies.support import NO_SHARED_SURROGATE
+from relcore.studies.sweeping.reweighting import case_behind, reweight
 
 Parameter = Literal["mean", "std", "cov", "characteristic"]
 
 _DEFAULT_COV = 0.05  # a sampler's own
 _BASE_COV = 0.02  # a finer base run pays for itself: more of the points can be reweighted from it
+_NEAR_TARGET = 0.05  # in β: farther from its target, a trial value need only be known to lie on one side
 
 
 class SweepPoint(NamedTuple):
@@ -58,78 +59,76 @@ def present_value(problem: Problem, name: str, parameter: str) -> float:
     return float(getattr(problem.variables[name], parameter))
 
 
-def changed(problem: Problem, snapshot: Snapshot, name: str, parameter: str, value: float) -> Snapshot:
-    if name in problem.constants:
-        snapshot = snapshot.with_laws({name: Fixed(value)})
+def changed(study: Study, name: str, parameter: str, value: float) -> Case:
+    if name in study.problem.constants:
+        case = study.case.with_laws({name: Fixed(value)})
     else:
-        variable = problem.variables[name].replace(**{parameter: value})
-        snapshot = snapshot.with_laws(dict.fromkeys(elements(name, variable.size), variable._law))
-    assert snapshot.joint  # an unreachable correlation is refused here
-    return snapshot
+        variable = study.problem.variables[name].replace(**{parameter: value})
+        case = study.case.with_laws(dict.fromkeys(elements(name, variable.size), variable._law))
+    assert case.joint  # an unreachable correlation is refused here
+    return case
 
 
-def rewritten_past(problem: Problem, snapshot: Snapshot, name: str) -> Notice | None:
+def rewritten_past(problem: Problem, case: Case, name: str) -> Notice | None:
     """A warning if what was seen rests on this constant or load. Any other variable only states what was thought."""
-    if not (isinstance(snapshot, Unfolded) and (name in problem.constants or name in snapshot.statement.loads)):
-        return None
-    labels = snapshot.statement.observations_on(name)
+    statement = case.statement
+    labels = statement.observations_on(name) if name in problem.constants or name in statement.loads else []
     if not labels:
         return None
     cause = f"The observations ({', '.join(labels)}) rest on {name}, and are taken as made at its new value."
-    return Notice(Code.CAVEAT, cause, snapshot.statement.how_to_change_since(labels))
+    return Notice(Code.CAVEAT, cause, statement.how_to_change_since(labels))
 
 
 class Sweeper:
-    """Answers for the one event of its model. A subclass sets `base`, and implements `answer`."""
+    """Answers for one changed `parameter`, beside the `base` estimate. This one does so from the study's surrogate."""
 
-    base: Estimate
-
-    def __init__(self, problem: Problem, parameter: str, model: Evaluator, seed: int) -> None:
-        self.problem = problem
+    def __init__(self, study: Study, parameter: str, base: Estimate | None = None) -> None:
+        self.study = study
         self.parameter = parameter
-        self.model = model
-        self.seed = seed
-        (self.event,) = model.snapshot.events
+        self.base = base or study.estimate()
 
-    def answer(self, snapshot: Snapshot, target_cov: float | None) -> tuple[Estimate, bool]:
+    def answer(self, case: Case, target_cov: float | None) -> tuple[Estimate, bool]:
         """The estimate, and whether it was reweighted. `target_cov` asks for more than the usual precision."""
-        raise NotImplementedError
+        return self.study.estimate(case, target_cov=target_cov), False
 
     def slopes(self) -> Array:
         """Rows of ∂β/∂μ and ∂β/∂σ, roughly."""
-        return Factors(self.model, self.event, self.seed, Form(starts=1), _DEFAULT_COV, rough=True).slopes
+        if self.study.surrogate:
+            return Factors(self.study.on_best_guess(), Form(starts=1), rough=True).slopes
+        return Factors(self.study, Form(starts=1), _DEFAULT_COV, rough=True).slopes
 
     def point(self, name: str, value: float, target_cov: float | None = None) -> SweepPoint:
-        present = present_value(self.problem, name, self.parameter)
-        spent = self.model.calls
+        present = present_value(self.study.problem, name, self.parameter)
+        spent = self.study.calls
         estimate = self.base
         reweighted = False
         if value != present or target_cov:
             try:
-                snapshot = changed(self.problem, self.model.snapshot, name, self.parameter, value)
+                case = changed(self.study, name, self.parameter, value)
             except ProblemError as error:
                 estimate = precision.unanswered(
-                    self.event, Notice(Code.DECLINED, f"{name}: {error}", "Try other values.")
+                    self.study.event, Notice(Code.DECLINED, f"{name}: {error}", "Try other values.")
                 )
             else:
-                estimate, reweighted = self.answer(snapshot, target_cov)
-                if value != present and (warning := rewritten_past(self.problem, snapshot, name)):
+                estimate, reweighted = self.answer(case, target_cov)
+                if value != present and (warning := rewritten_past(self.study.problem, case, name)):
                     estimate = precision.with_warning(estimate, warning)
         factor = value / present if present else math.nan
-        return SweepPoint(name, value, factor, estimate, reweighted, self.model.calls - spent)
+        return SweepPoint(name, value, factor, estimate, reweighted, self.study.calls - spent)
 
     def steepest(self, names: Sequence[str], count: int) -> list[str]:
         """Those on whose parameter β depends most, in the order given."""
         if len(names) <= count:
             return list(names)
         row = int(self.parameter in ("std", "cov"))
-        slopes = self.model.snapshot.by_variable(np.nan_to_num(self.slopes()[row]), 0.0)
-        laws = self.model.snapshot.laws
+        slopes = self.study.case.snapshot.by_variable(np.nan_to_num(self.slopes()[row]), 0.0)
+        laws = self.study.case.laws
+        hidden = self.study.case.statement.loads if self.study.case.stepwise else []
 
         def swing(name: str) -> float:
-            if name in self.problem.constants:  # it has no slope, and was asked for by name
+            if name in (*self.study.problem.constants, *hidden):  # it has no slope that could rule it out
                 return math.inf
-            group = elements(name, self.problem.variables[name].size)
+            group = elements(name, self.study.problem.variables[name].size)
             return abs(sum(slopes[element] * laws[element].moments[row] for element in group))
 
         kept = sorted(names, key=swing, reverse=True)[:count]
@@ -139,77 +138,73 @@ class Sweeper:
 class Analysing(Sweeper):
     """By reweighting an earlier analysis where that is precise enough, and else by a new one."""
 
-    def __init__(
-        self, problem: Problem, parameter: str, model: Evaluator, seed: int, method: str, settings: dict[str, Any]
-    ) -> None:
-        super().__init__(problem, parameter, model, seed)
-        self.method = method
-        self.settings = settings
-        self.target_cov = settings.get("target_cov") or _DEFAULT_COV
-        self.refines = method == "auto" and not settings.get("samples")
-        finer = {"target_cov": min(self.target_cov, _BASE_COV)} if self.refines else {}
-        self.first = self.latest = run(model, method, seed, **settings | finer)
-        self.base = self.first[self.event.name]
+    def __init__(self, study: Study, parameter: str) -> None:
+        self.target_cov = study.settings.get("target_cov") or _DEFAULT_COV
+        self.refines = study.method == "auto" and not study.settings.get("samples")
+        finer: dict[str, Any] = {"target_cov": min(self.target_cov, _BASE_COV)} if self.refines else {}
+        self.first = self.latest = study.analyse(**finer)
+        super().__init__(study, parameter, self.first[study.event.name])
 
-    def answer(self, snapshot: Snapshot, target_cov: float | None) -> tuple[Estimate, bool]:
-        finer = {"target_cov": target_cov} if target_cov and self.refines else {}
+    def answer(self, case: Case, target_cov: float | None) -> tuple[Estimate, bool]:
+        finer: dict[str, Any] = {"target_cov": target_cov} if target_cov and self.refines else {}
         for result in (self.first,) if self.latest is self.first else (self.first, self.latest):
-            estimate = reweight(result, snapshot)[self.event.name]
+            estimate = reweight(result, case)[self.base.name]
             if estimate.status == OK and (estimate.cov or 0) <= finer.get("target_cov", self.target_cov):
                 return estimate, True
-        self.latest = run(self.model.of(snapshot), self.method, self.seed, **self.settings | finer)
-        return self.latest[self.event.name], False
+        self.latest = self.study.analyse(case, **finer)
+        return self.latest[self.base.name], False
 
 
 class Reusing(Sweeper):
     """From a stored result alone, with no model call. What it cannot answer is NaN."""
 
-    def __init__(self, problem: Problem, parameter: str, model: Evaluator, seed: int, result: Result) -> None:
-        super().__init__(problem, parameter, model, seed)
+    def __init__(self, study: Study, parameter: str, result: Result) -> None:
+        super().__init__(study, parameter, reweight(result, study.case)[study.event.name])
         self.result = result
-        self.base = self.answer(model.snapshot, None)[0]
 
-    def answer(self, snapshot: Snapshot, target_cov: float | None) -> tuple[Estimate, bool]:
-        return reweight(self.result, snapshot)[self.event.name], True
+    def answer(self, case: Case, target_cov: float | None) -> tuple[Estimate, bool]:
+        return reweight(self.result, case)[self.base.name], True
 
     def slopes(self) -> Array:
-        stored = self.result.get(self.event.name)
-        snapshot = self.result._snapshot
+        stored = self.result.get(self.base.name)
         if stored is None or stored._points is None or self.base.status != OK:
-            return np.zeros((2, self.model.snapshot.dimension))
-        return derivatives.by_score(snapshot, stored._points, stored.beta)
+            return np.zeros((2, self.study.case.joint.dimension))
+        return derivatives.by_score(case_behind(self.result), stored._points, stored.beta)
 
 
 class Guessing(Sweeper):
     """To first order, from one FORM analysis."""
 
-    def __init__(self, problem: Problem, parameter: str, factors: Factors) -> None:
-        super().__init__(problem, parameter, factors.model, factors.seed)
+    def __init__(self, factors: Factors, parameter: str) -> None:
         self.factors = factors
-        self.base = self._guess(factors.beta)
+        super().__init__(factors.study, parameter, self._guess(factors.beta))
 
     def _guess(self, beta: float) -> Estimate:
+        event = self.factors.event
         warnings = (Notice(Code.FIRST_GUESS, "This is a first-order guess.", IN_FULL),)
         return Estimate(
-            name=self.event.name,
-            pf=pf_of(beta),
-            status=IMPRECISE,
-            warnings=warnings,
-            target_beta=self.event.target_beta,
-            _beta=beta,
+            event.name, pf_of(beta), status=IMPRECISE, warnings=warnings, target_beta=event.target_beta, _beta=beta
         )
 
-    def answer(self, snapshot: Snapshot, target_cov: float | None) -> tuple[Estimate, bool]:
-        comparable = snapshot.joint.names == self.factors.joint.names
-        return self._guess(self.factors.shifted_beta(snapshot) if comparable else math.nan), False
+    def answer(self, case: Case, target_cov: float | None) -> tuple[Estimate, bool]:
+        comparable = case.joint.names == self.factors.joint.names
+        return self._guess(self.factors.shifted_beta(case) if comparable else math.nan), False
 
     def slopes(self) -> Array:
         return self.factors.slopes
 
 
-def guessing(problem: Problem, parameter: str, model: Evaluator, seed: int) -> Sweeper:
-    """The quickest sweeper: by FORM, or where that fails by reweighting one simulation."""
-    factors = Factors(model, model.snapshot.events[0], seed, cov=_DEFAULT_COV, rough=True)
-    if factors.by_form:
-        return Guessing(problem, parameter, factors)
-    return Reusing(problem, parameter, model, seed, run(model, "auto", seed))
+def sweeper_for(
+    study: Study, parameter: str, rough: bool = False, reuse: Result | None = None, target_beta: float | None = None
+) -> Sweeper:
+    """The one that the user's options ask for. With a `target_beta`, only values near it are worth a model's runs."""
+    require(isinstance(reuse, Result | None), f"reuse: expected the result of an analysis, not {quote(reuse)}.")
+    if reuse is not None:
+        return Reusing(study, parameter, reuse)
+    if study.method == "kriging" and not study.case.has(*NO_SHARED_SURROGATE):
+        of_interest = ANY_BETA if target_beta is None else (target_beta - _NEAR_TARGET, target_beta + _NEAR_TARGET)
+        return Sweeper(study.with_surrogate(of_interest), parameter)
+    if not rough:
+        return Analysing(study, parameter)
+    factors = Factors(study, cov=_DEFAULT_COV, rough=True)
+    return Guessing(factors, parameter) if factors.by_form else Reusing(study, parameter, study.analyse(method="auto"))

@@ -2,36 +2,24 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import functools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from relcore import formatting as show
-from relcore.errors import ProblemError, at, number, quote, require, whole
-from relcore.evaluation.evaluator import evaluating, split_options, within_budget
-from relcore.methods.analyze import snapshot_of
-from relcore.methods.base import seed_of
+from relcore.errors import ProblemError, at, number, require, whole
 from relcore.methods.results import Estimate, Result, estimate_columns
 from relcore.model.problem import Problem
 from relcore.notices import MORE_CALLS, Code
 from relcore.results.base import Column, Exportable, exported
-from relcore.studies.sweeping import by_surrogate, solving
-from relcore.studies.sweeping.sweepers import (
-    Analysing,
-    Parameter,
-    Reusing,
-    Sweeper,
-    SweepPoint,
-    guessing,
-    has_value,
-    present_value,
-)
+from relcore.studies.study import opened
+from relcore.studies.sweeping import solving
+from relcore.studies.sweeping.sweepers import Parameter, Sweeper, SweepPoint, has_value, present_value, sweeper_for
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -135,43 +123,14 @@ class Solution(Exportable, SweepPoint):  # type: ignore[misc]
         return self.estimate._notes()
 
 
-@contextlib.contextmanager
-def sweeping(
-    problem: Problem,
-    parameter: str,
-    limit_state: str | None,
-    method: str,
-    seed: int | None,
-    options: dict[str, Any],
-    rough: bool = False,
-    reuse: Result | None = None,
-    target_beta: float | None = None,
-) -> Iterator[Sweeper]:
-    """The sweeper that the options of a public function ask for, on an open evaluator."""
-    snapshot = snapshot_of(problem)
-    event = snapshot.event(limit_state)
-    seed = seed_of(seed)
-    run_options, settings = split_options(options)
-    require(isinstance(reuse, Result | None), f"reuse: expected the result of an analysis, not {quote(reuse)}.")
-    with evaluating(snapshot.only(event), run_options) as model, within_budget("the sweep was complete"):
-        if reuse is not None:
-            yield Reusing(problem, parameter, model, seed, reuse)
-        elif method == "kriging" and not (snapshot.conditional or snapshot.stepwise):
-            yield by_surrogate.Learning(problem, parameter, model, seed, settings, target_beta)
-        elif rough:
-            yield guessing(problem, parameter, model, seed)
-        else:
-            yield Analysing(problem, parameter, model, seed, method, settings)
-
-
 def gathered(sweeper: Sweeper, points: Iterable[SweepPoint]) -> Sweep:
     points = tuple(points)
     return Sweep(
         parameter=sweeper.parameter,
         base=sweeper.base,
         points=points,
-        calls=sweeper.model.calls,
-        _problem=sweeper.problem.copy(),
+        calls=sweeper.study.calls,
+        _problem=sweeper.study.problem.copy(),
     )
 
 
@@ -223,12 +182,12 @@ def sweep(
     >>> [round(point.estimate.beta, 2) for point in points]
     [2.92, 2.19]
     """
-    snapshot_of(problem)
-    present = present_value(problem, name, parameter)
-    if values is None:
-        values = [present * factor if present else 4 * (factor - 1) * _scale(problem, name) for factor in FACTORS]
-    values = [number(value, "a value") for value in values]
-    with sweeping(problem, parameter, limit_state, method, seed, options, rough, reuse) as sweeper:
+    with opened(sweep, problem, limit_state, seed, options, method=method) as study:
+        present = present_value(problem, name, parameter)
+        if values is None:
+            values = [present * factor if present else 4 * (factor - 1) * _scale(problem, name) for factor in FACTORS]
+        values = [number(value, "a value") for value in values]
+        sweeper = sweeper_for(study, parameter, rough, reuse)
         return gathered(sweeper, (sweeper.point(name, value) for value in values))
 
 
@@ -285,14 +244,14 @@ def sweep_all(
     >>> len(frame), bool(frame.beta_ratio.iloc[0] > 1)
     (1, True)
     """
-    snapshot_of(problem)
-    if not names:
-        names = [name for name in problem.variables if has_value(problem, name, parameter)]
-        names = [name for name in names if parameter not in ("std", "cov") or problem.variables[name].std]
-        require(names, f"no variable has a {parameter} to sweep.")
-    present = {name: present_value(problem, name, parameter) for name in names}
-    factors = [number(factor, "a factor") for factor in factors]
-    with sweeping(problem, parameter, limit_state, method, seed, options, rough, reuse) as sweeper:
+    with opened(sweep_all, problem, limit_state, seed, options, method=method) as study:
+        if not names:
+            names = [name for name in problem.variables if has_value(problem, name, parameter)]
+            names = [name for name in names if parameter not in ("std", "cov") or problem.variables[name].std]
+            require(names, f"no variable has a {parameter} to sweep.")
+        present = {name: present_value(problem, name, parameter) for name in names}
+        factors = [number(factor, "a factor") for factor in factors]
+        sweeper = sweeper_for(study, parameter, rough, reuse)
         if steepest is not None:
             names = sweeper.steepest(names, whole(steepest, "steepest", 1))
         points = (
@@ -353,19 +312,15 @@ def solve_for(
     >>> round(rc.solve_for(rc.load("linear-four"), "x4", target_beta=3.5, method="form").value, 3)
     0.207
     """
-    event = snapshot_of(problem).event(limit_state)
-    if target_beta is None:
-        target_beta = event.target_beta
-    with at(f"{parameter} of {name}"):
-        require(target_beta is not None, "the problem has no target.", "Give `target_beta`.")
-        target = number(target_beta, "target_beta")
-        present_value(problem, name, parameter)
     # "auto" steers by rough estimates, and is precise only near the target.
     refines = method == "auto" and not options.get("samples")
     target_cov = (options.pop("target_cov", None) or _SOLVING_COV) if refines else None
-    opened = sweeping(problem, parameter, limit_state, method, seed, options, target_beta=target)
-    with opened as sweeper, at(f"{parameter} of {name}"):
-        return solve_on(sweeper, name, target, target_cov)
+    with opened(solve_for, problem, limit_state, seed, options, method=method) as study, at(f"{parameter} of {name}"):
+        target_beta = study.event.target_beta if target_beta is None else target_beta
+        require(target_beta is not None, "the problem has no target.", "Give `target_beta`.")
+        target = number(target_beta, "target_beta")
+        present_value(problem, name, parameter)
+        return solve_on(sweeper_for(study, parameter, target_beta=target), name, target, target_cov)
 
 
 def solve_on(sweeper: Sweeper, name: str, target: float, target_cov: float | None = None) -> Solution:
@@ -383,10 +338,10 @@ def solve_on(sweeper: Sweeper, name: str, target: float, target_cov: float | Non
         gap = float(np.clip(point.estimate.beta - target, -_UNBOUNDED, _UNBOUNDED))
         return 0.0 if abs(gap) <= min(_standard_error(point.estimate), _JUMP) else gap
 
-    present = present_value(sweeper.problem, name, sweeper.parameter)
+    present = present_value(sweeper.study.problem, name, sweeper.parameter)
     value = present
     if excess(present) != 0:
-        ends = solving.bracket(excess, present, 0.05 * abs(present) or 0.25 * _scale(sweeper.problem, name))
+        ends = solving.bracket(excess, present, 0.05 * abs(present) or 0.25 * _scale(sweeper.study.problem, name))
         if ends is None:
             betas = [point.estimate.beta for point in tried.values() if not math.isnan(point.estimate.beta)]
             reached = f"{show.index(min(betas, default=None))} to {show.index(max(betas, default=None))}"

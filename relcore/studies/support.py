@@ -1,0 +1,173 @@
+"""Which study supports which feature: the one source of refusals, their advice, the manual's table and the tabs."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from relcore.case.case import Case, Feature
+from relcore.case.time.timeline import TIME
+from relcore.errors import ProblemError, checking_keywords, unknown
+from relcore.formula import variable_of
+from relcore.methods.analyze import case_of
+from relcore.model.problem import Problem
+from relcore.phrases import advised
+
+Features = tuple[Feature, ...]
+
+
+class Support(NamedTuple):
+    """A study `needs` some features and `refuses` others; with Kriging it also refuses those `not_by_kriging`.
+
+    `instead` has the studies that come nearest to its question. A refusal advises the first that takes the problem.
+    """
+
+    needs: Features = ()
+    refuses: Features = ()
+    not_by_kriging: Features = ()
+    instead: tuple[str, ...] = ()
+
+
+_SCATTER = (Feature.SCATTER,)
+_EVIDENCE = (Feature.SURVIVAL, Feature.JOINT_EVIDENCE)
+_NO_LOAD_CASE = (Feature.SURVIVAL, Feature.CORRELATED_LOADS)  # a case has no past, and its maxima no correlation
+_NO_DENSITY = (Feature.JOINT_EVIDENCE, Feature.DISCRETE, Feature.DEPENDENT, Feature.FULL_CORRELATION)
+NO_SHARED_SURROGATE = (*_EVIDENCE, Feature.STEPS)
+
+SUPPORTS = {
+    "analyze": Support(),
+    "compare": Support(),
+    "repeat": Support(),
+    "sweep_magnification": Support(_SCATTER, _EVIDENCE, instead=("repeat",)),
+    "rank": Support(_SCATTER, _NO_LOAD_CASE, NO_SHARED_SURROGATE, instead=("sweep_all",)),
+    "omit": Support(_SCATTER, _NO_LOAD_CASE, instead=("sweep_all",)),
+    "most_probable_point": Support(_SCATTER, (*_NO_LOAD_CASE, *_NO_DENSITY), instead=("rank", "sweep_all")),
+    "what_if": Support(refuses=_EVIDENCE, instead=("analyze",)),
+    "sweep": Support(),
+    "sweep_all": Support(),
+    "solve_for": Support(),
+    "fragility": Support(),
+    "distribution": Support(refuses=(Feature.SURVIVAL, Feature.STEPS), instead=("service_life",)),
+    "fit": Support(),
+    "service_life": Support((Feature.PERIOD,)),
+    "combine_loads": Support((Feature.LOADS,), _NO_LOAD_CASE, instead=("service_life",)),
+    "updating": Support((Feature.OBSERVATIONS,)),
+    "optimize": Support((Feature.DESIGN,), (Feature.OBSERVED_DESIGN,), _EVIDENCE),
+    "cost_curve": Support((Feature.DESIGN,), (Feature.OBSERVED_DESIGN,), _EVIDENCE),
+    "calibrate": Support((Feature.CALIBRATION,), not_by_kriging=_EVIDENCE),
+}
+
+_LACKING = {
+    Feature.SCATTER: "no variable of the limit states has any scatter. Give one a std or a cov.",
+    Feature.PERIOD: "period: the problem has none. Give it one, as in period = 50.",
+    Feature.LOADS: "no load is drawn anew within a period. Give the problem a period, and a load its every.",
+    Feature.OBSERVATIONS: 'observations: the problem has none. Add one, such as proof = "R - G > 90".',
+    Feature.DESIGN: "design: the problem has none. Give the cost to minimize and the bounds.",
+    Feature.CALIBRATION: "calibration: the problem has none. Give the situations and the factors.",
+}
+_FIELDS = dict.fromkeys(_EVIDENCE, "observations") | dict.fromkeys((Feature.STEPS, Feature.CORRELATED_LOADS), "period")
+_NAMES_SHOWN = 5
+
+
+@checking_keywords
+def refusal(problem: Problem, study: str, method: str = "auto") -> str:
+    """Why a study cannot take this problem, and what to do about it. It runs nothing.
+
+    Parameters
+    ----------
+    problem
+    study
+        The name of a function, such as "rank".
+    method
+        The one that the study would be given: "kriging" takes fewer problems.
+
+    Returns
+    -------
+    str
+        The message that the study would raise; empty if the problem has all that it needs, and nothing that it refuses.
+
+    Examples
+    --------
+    >>> import relcore as rc
+    >>> rc.refusal(rc.load("floor-beam"), "service_life")
+    'period: the problem has none. Give it one, as in period = 50.'
+    """
+    if study not in list(SUPPORTS):
+        raise unknown("study", study, SUPPORTS)
+    return refusal_of(study, problem, case_of(problem), method)
+
+
+def refusal_of(study: str, problem: Problem, case: Case, method: str) -> str:
+    """For the case that the study works on."""
+    for feature in _obstacles(study, problem, case, method):
+        if feature in SUPPORTS[study].needs:
+            return _LACKING[feature]
+        names = _names_with(feature, problem, case)
+        if feature is Feature.OBSERVED_DESIGN:
+            cause = f"the observations rest on {names[0]}, and were made on the structure as it stood."
+            return advised(f"design.bounds.{names[0]}: {cause}", case.statement.how_to_change_since(case.observed))
+        who = study if feature in SUPPORTS[study].refuses else f"{study} by Kriging"
+        listed = ", ".join(names[:_NAMES_SHOWN])
+        cause = f"{_FIELDS.get(feature, 'variables')}: {who} cannot take {feature.value} ({listed})."
+        return advised(cause, ways_round(study, problem, method))
+    return ""
+
+
+def _obstacles(study: str, problem: Problem, case: Case, method: str) -> Iterator[Feature]:
+    support = SUPPORTS[study]
+    refused = (*support.refuses, *(support.not_by_kriging if method == "kriging" else ()))
+    yield from (feature for feature in support.needs if not _names_with(feature, problem, case))
+    yield from (feature for feature in refused if _names_with(feature, problem, case))
+
+
+def _takes(study: str, problem: Problem, method: str) -> bool:
+    return not any(_obstacles(study, problem, problem._case(), method))
+
+
+def _names_with(feature: Feature, problem: Problem, case: Case) -> list[str]:
+    if feature is Feature.CALIBRATION:
+        return list(problem.calibration.factors) if problem.calibration else []
+    if feature is Feature.DESIGN:
+        return list(problem.design.bounds) if problem.design else []
+    if feature is Feature.OBSERVED_DESIGN and problem.design and case.observed:
+        seen = case.evidence()
+        bearing = {variable_of(name.removeprefix("char(").rstrip(")")) for name in (*seen.inputs, *seen.joint.names)}
+        return [name for name in problem.design.bounds if name in bearing]
+    return case.names_with(feature)
+
+
+def ways_round(study: str, problem: Problem, method: str = "auto", *, without_period: bool = False) -> str:
+    """Advice for a refusal. Each way is held against the table first, so none leads to another refusal.
+
+    `without_period` is for a period that the study takes as a rule, but has found that it cannot take here.
+    """
+    others = [f"use `{other}()`" for other in SUPPORTS[study].instead if _takes(other, problem, "auto")]
+    if method == "kriging" and _takes(study, problem, "auto"):
+        others = ['use `method "auto"`']
+    simpler = (
+        words
+        for words, changed in _simplifications(problem)
+        if _takes(study, changed, method) and not (without_period and changed.period)
+    )
+    advice = ", or ".join([*others[:1], *itertools.islice(simpler, 1)])
+    return advice and f"{advice[0].upper()}{advice[1:]}."
+
+
+def _simplifications(problem: Problem) -> Iterator[tuple[str, Problem]]:
+    """The problem without its observations, its period or both, as far as those are problems; each with its advice."""
+    ways: list[tuple[str, dict[str, Any]]] = []
+    if problem.observations:
+        ways.append(("the observations to study the structure as it was before them", {"observations": None}))
+    if problem.period:
+        at_end = {"period": None, "constants": {**problem.constants, TIME: problem.period}}
+        moments: list[tuple[str, dict[str, Any]]] = [
+            ("the period to study one moment", {"period": None}),
+            ("the period, and make t a constant, to study one moment", at_end),
+        ]
+        ways += moments + [(f"the observations and {words}", {"observations": None} | way) for words, way in moments]
+    for words, changes in ways:
+        try:
+            yield f"remove {words}", problem.replace(**changes)
+        except ProblemError:  # such as with a formula that uses t
+            continue
