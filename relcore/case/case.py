@@ -32,9 +32,9 @@ class Feature(enum.Enum):
     OBSERVATIONS = "observations"
     STEPS = "a period that is followed step by step"
     CORRELATED_LOADS = "loads with correlated pulses"
-    SURVIVAL = "years survived"
+    SURVIVAL = "an observation of survival"
     JOINT_EVIDENCE = "observations on several variables"
-    DISCRETE = "a variable with a mass at single values"
+    DISCRETE = "a discrete variable"
     DEPENDENT = "a variable whose parameters depend on others"
     FULL_CORRELATION = "fully correlated variables"
     # These three are the problem's, and no case has them.

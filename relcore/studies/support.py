@@ -32,7 +32,12 @@ class Support(NamedTuple):
 _SCATTER = (Feature.SCATTER,)
 _EVIDENCE = (Feature.SURVIVAL, Feature.JOINT_EVIDENCE)
 _NO_LOAD_CASE = (Feature.SURVIVAL, Feature.CORRELATED_LOADS)  # a case has no past, and its maxima no correlation
-_NO_DENSITY = (Feature.JOINT_EVIDENCE, Feature.DISCRETE, Feature.DEPENDENT, Feature.FULL_CORRELATION)
+NO_DENSITY = {
+    Feature.JOINT_EVIDENCE: "the observations tie several variables together",
+    Feature.DISCRETE: "{} has a mass at single values, and so no density",
+    Feature.DEPENDENT: "the density of {} depends on other variables",
+    Feature.FULL_CORRELATION: "fully correlated variables have no joint density",
+}
 NO_SHARED_SURROGATE = (*_EVIDENCE, Feature.STEPS)
 
 SUPPORTS = {
@@ -42,7 +47,7 @@ SUPPORTS = {
     "sweep_magnification": Support(_SCATTER, _EVIDENCE, instead=("repeat",)),
     "rank": Support(_SCATTER, _NO_LOAD_CASE, NO_SHARED_SURROGATE, instead=("sweep_all",)),
     "omit": Support(_SCATTER, _NO_LOAD_CASE, instead=("sweep_all",)),
-    "most_probable_point": Support(_SCATTER, (*_NO_LOAD_CASE, *_NO_DENSITY), instead=("rank", "sweep_all")),
+    "most_probable_point": Support(_SCATTER, (*_NO_LOAD_CASE, *NO_DENSITY), instead=("rank", "sweep_all")),
     "what_if": Support(refuses=_EVIDENCE, instead=("analyze",)),
     "sweep": Support(),
     "sweep_all": Support(),
@@ -64,7 +69,14 @@ _LACKING = {
     Feature.LOADS: "no load is drawn anew within a period. Give the problem a period, and a load its every.",
     Feature.OBSERVATIONS: 'observations: the problem has none. Add one, such as proof = "R - G > 90".',
     Feature.DESIGN: "design: the problem has none. Give the cost to minimize and the bounds.",
-    Feature.CALIBRATION: "calibration: the problem has none. Give the situations and the factors.",
+    Feature.CALIBRATION: 'situations: give a list of tables of constants, such as [{"chi": 0.3}], and the factors.',
+}
+_GIVES = {
+    "analyze": "a new figure",
+    "repeat": "the scatter and the bias of a method",
+    "rank": "the other importance factors",
+    "sweep_all": "the effect of each variable on β",
+    "service_life": "Pf over the years",
 }
 _FIELDS = dict.fromkeys(_EVIDENCE, "observations") | dict.fromkeys((Feature.STEPS, Feature.CORRELATED_LOADS), "period")
 _NAMES_SHOWN = 5
@@ -108,7 +120,7 @@ def refusal_of(study: str, problem: Problem, case: Case, method: str) -> str:
             cause = f"the observations rest on {names[0]}, and were made on the structure as it stood."
             return advised(f"design.bounds.{names[0]}: {cause}", case.statement.how_to_change_since(case.observed))
         who = study if feature in SUPPORTS[study].refuses else f"{study} by Kriging"
-        listed = ", ".join(names[:_NAMES_SHOWN])
+        listed = ", ".join(names[:_NAMES_SHOWN]) if feature in _FIELDS else NO_DENSITY[feature].format(names[0])
         cause = f"{_FIELDS.get(feature, 'variables')}: {who} cannot take {feature.value} ({listed})."
         return advised(cause, ways_round(study, problem, method))
     return ""
@@ -142,16 +154,17 @@ def ways_round(study: str, problem: Problem, method: str = "auto", *, without_pe
 
     `without_period` is for a period that the study takes as a rule, but has found that it cannot take here.
     """
-    others = [f"use `{other}()`" for other in SUPPORTS[study].instead if _takes(other, problem, "auto")]
+    others = [
+        f"Use `{other}()` for {_GIVES[other]}." for other in SUPPORTS[study].instead if _takes(other, problem, "auto")
+    ]
     if method == "kriging" and _takes(study, problem, "auto"):
-        others = ['use `method "auto"`']
+        others = ['Use `method "auto"`, which takes it.']
     simpler = (
         words
         for words, changed in _simplifications(problem)
         if _takes(study, changed, method) and not (without_period and changed.period)
     )
-    advice = ", or ".join([*others[:1], *itertools.islice(simpler, 1)])
-    return advice and f"{advice[0].upper()}{advice[1:]}."
+    return " ".join([*others[:1], *itertools.islice(simpler, 1)])
 
 
 def _simplifications(problem: Problem) -> Iterator[tuple[str, Problem]]:
@@ -168,6 +181,6 @@ def _simplifications(problem: Problem) -> Iterator[tuple[str, Problem]]:
         ways += moments + [(f"the observations and {words}", {"observations": None} | way) for words, way in moments]
     for words, changes in ways:
         try:
-            yield f"remove {words}", problem.replace(**changes)
+            yield f"Remove {words}.", problem.replace(**changes)
         except ProblemError:  # such as with a formula that uses t
             continue

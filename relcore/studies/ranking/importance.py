@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from relcore import formatting as show
-from relcore.case.case import Feature
 from relcore.errors import number, require, unknown
 from relcore.formula import elements
 from relcore.methods.base import configured
@@ -36,6 +35,7 @@ from relcore.studies.ranking.factors import (
 from relcore.studies.ranking.fixing import each_fixed, fixable, with_fixed
 from relcore.studies.ranking.swarm import ProbablePoint, locate, not_located
 from relcore.studies.study import Study, opened
+from relcore.studies.support import NO_DENSITY
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,12 +43,6 @@ if TYPE_CHECKING:
 _TARGET_COV = 0.01  # of the simulations: an omission error of 1% must stand out from theirs
 _ROUGH_COV = 0.05
 _NOISE = 1e-5  # in standard deviations: the table shows less as 0
-_NO_DENSITY = {
-    Feature.JOINT_EVIDENCE: "the observations tie several variables together",
-    Feature.DISCRETE: "{} has a mass at single values, and so no density",
-    Feature.DEPENDENT: "the density of {} depends on other variables",
-    Feature.FULL_CORRELATION: "fully correlated variables have no joint density",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -251,7 +245,7 @@ def _ranked(study: Study, form: Form, tolerance: float, simulate: bool, rough: b
 
 
 def _swarm(factors: Factors) -> ProbablePoint:
-    for feature, obstacle in _NO_DENSITY.items():
+    for feature, obstacle in NO_DENSITY.items():
         if names := factors.case.names_with(feature):
             cause = f"There are no density factors: {obstacle.format(names[0])}."
             return not_located(factors.snapshot, Notice(Code.CAVEAT, cause, "Go by the other factors."))
