@@ -172,9 +172,6 @@ class Calibration(Exportable):
             Column("beta_after", "β after", show.index),
         ]
 
-    def _rows(self) -> tuple[Situation, ...]:
-        return self.situations
-
     def _notes(self) -> list[str]:
         before = ", ".join(f"{name} = {value:g}" for name, value in self.factors_before.items())
         return [

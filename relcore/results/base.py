@@ -117,7 +117,10 @@ class Exportable(Tabular):
     """A result that can be written as CSV, xlsx or JSON."""
 
     _exported: ClassVar[str]  # the attributes that `to_dict` gives, parted by spaces
-    _listed: ClassVar[str] = ""  # the one of them that it gives as the rows, each by its columns
+    _listed: ClassVar[str] = ""  # the one of them that holds the rows, which it gives by their columns
+
+    def _rows(self) -> Iterable[Any]:
+        return getattr(self, self._listed)
 
     def _records(self) -> list[dict[str, Any]]:
         columns = [column for column in self._columns() if column.key]

@@ -172,9 +172,6 @@ class Fragility(Exportable):
             Column("calls"),
         ]
 
-    def _rows(self) -> tuple[SweepPoint, ...]:
-        return self.points
-
     def _notes(self) -> list[str]:
         total = self.total.as_text()
         capacity = (

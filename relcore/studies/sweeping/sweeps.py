@@ -62,19 +62,18 @@ class Sweep(Exportable):
             Column("pf", of="estimate.pf"),
             *estimate_columns("cov", "status"),
             Column("reweighted"),
-            Column(
-                "calls", "Cost", cell=lambda row: "reweighted" if row.reweighted else show.counted(row.calls, "call")
-            ),
+            Column("calls", "Cost", cell=_cost),
         ]
-
-    def _rows(self) -> tuple[SweepPoint, ...]:
-        return self.points
 
     def _notes(self) -> list[str]:
         """The first warning of each status: those of one status differ in little but their figures."""
         warned = [point for point in reversed(self.points) if point.estimate.warnings]
         first = {point.estimate.status: point for point in warned}.values()
         return [f"Warning ({point.name} = {show.short(point.value)}): " + point.estimate.warnings[0] for point in first]
+
+
+def _cost(point: SweepPoint) -> str:
+    return "reweighted" if point.reweighted else show.counted(point.calls, "call")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -219,18 +218,8 @@ def sweep_all(
         The variables and constants to sweep. By default, every variable that has the parameter.
     steepest
         Keep only this many of them: those on which β depends most.
-    limit_state
-        By default the system, or else the only limit state.
-    method
-        Any method of `analyze`. With "kriging", all the values share the runs of one surrogate.
-    rough
-        Give first-order guesses at once, from one FORM analysis.
-    reuse
-        A result of `analyze` to answer from, with no model call. A value that it cannot answer for gets NaN.
-    seed
-        The same seed gives the same result.
-    **options
-        The options of `analyze`.
+    limit_state, method, rough, reuse, seed, **options
+        As for `sweep`.
 
     Returns
     -------
@@ -287,14 +276,8 @@ def solve_for(
         A variable with its "mean", "std", "cov" or "characteristic" value, or a constant.
     target_beta
         By default the limit state's own target.
-    limit_state
-        By default the system, or else the only limit state.
-    method
-        Any method of `analyze`. With "kriging", all the values share the runs of one surrogate.
-    seed
-        The same seed gives the same result.
-    **options
-        The options of `analyze`.
+    limit_state, method, seed, **options
+        As for `sweep`.
 
     Returns
     -------
