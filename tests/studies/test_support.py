@@ -8,7 +8,9 @@ import pytest
 
 import relcore as rc
 from docs import supports
-from relcore.studies.support import SUPPORTS
+from relcore.case.case import Feature
+from relcore.studies.support import SUPPORTS, Support
+from tests.support import resistance_and_load
 
 R = rc.Lognormal(mean=300, cov=0.1)
 G = rc.Normal(mean=40, std=6)
@@ -131,10 +133,22 @@ def test_kriging_is_refused_before_any_run_with_a_way_round(study, name):
     problem = PROBLEMS[name]
     runs = []
     with pytest.raises(rc.ProblemError, match=f"{study} by Kriging cannot take") as raised:
-        CALLS[study](problem, method="kriging", progress=runs.append)
+        getattr(rc, study)(problem, method="kriging", progress=runs.append)
     ways = followed(str(raised.value).partition("). ")[2], study, problem, {"method": "kriging"})
     assert not runs and len(ways) == 2
     assert not any(rc.refusal(changed, other, **options) for other, changed, options in ways)
+
+
+def test_the_manuals_recipe_gives_a_whole_study(monkeypatch):
+    page = supports.PAGE.with_name("architecture.md").read_text("utf-8")
+    recipe = {"__name__": __name__}
+    exec(page.partition("## Adding a study")[2].split("```")[1].removeprefix("python"), recipe)
+    monkeypatch.setitem(SUPPORTS, "halve", Support(needs=(Feature.SCATTER,)))
+    halved = recipe["halve"](resistance_and_load(), ["R"], method="form")
+    assert halved.to_frame().beta["R"] == pytest.approx(150 / math.hypot(20, 30))
+    assert halved.to_dict()["rows"][0]["status"] == "ok" and "4.160" in str(halved)
+    with pytest.raises(rc.ProblemError, match="any scatter"):
+        recipe["halve"](PROBLEMS["bare"], ["R"])
 
 
 def test_a_load_that_no_pulse_decides_is_refused_with_a_way_round():
