@@ -6,6 +6,9 @@ load on first use, so that importing relcore is quick.
 
 import lazy_loader
 
+from relcore import moved
+
 __version__ = "0.2.0"
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+moved.install()

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from relcore import moved
+
 _CONTAINERS = (dict, list, tuple, np.ndarray)
 
 
@@ -31,6 +33,8 @@ def copied(value: Any) -> Any:
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Frozen:
     """The base of frozen dataclasses. Each look at a public field copies it, so take it once before a long loop."""
+
+    __setstate__ = moved.restore
 
     if not TYPE_CHECKING:  # a type checker would then allow any name
 
