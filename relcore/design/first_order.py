@@ -61,10 +61,6 @@ class Constraint:
         self.sizes = np.full(len(cut), math.nan)  # each member's |∇g|, which turns it into units of β
         self.shares = np.full(len(cut), 1 / len(cut))
 
-    @property
-    def slope(self) -> float:
-        return float(self.sizes.min())
-
     def margin(self, g: Array) -> float:
         """In units of β, from every limit state's g at `u`.
 
@@ -135,7 +131,6 @@ class Sora(Optimiser):
         """The design that is reached from this one, and its shortfall in β."""
         constraints = constraints_of(space)
         rounds = []
-        shortfall = math.inf
 
         def worst_points() -> Array:
             return np.array([constraint.u for constraint in constraints])

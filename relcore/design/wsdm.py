@@ -130,7 +130,7 @@ class WeightedDesign(Optimiser):
         seed = int(rng.integers(2**31))
         rounds: list[dict[str, Any]] = []
         gains = np.ones(len(aims))
-        last = None
+        last: tuple[Array, Array] | None = None
         for turn in range(_MAX_ROUNDS):
             before = design
             # The first shift can be large. Later ones are small, and a jump would undo them.
@@ -141,10 +141,10 @@ class WeightedDesign(Optimiser):
             stuck = (turn > 0 and np.array_equal(design, before)) or reweighting.effective_size(design) < 1.5
             if _ON_TARGET[0] <= rounds[-1]["error"] <= _ON_TARGET[1] or stuck:
                 break
-            if self.shift == "scaled" and last is None:
-                gains = reweighting.near(design).trend(design).gains
-            elif self.shift == "scaled" and last is not None:
+            if self.shift == "scaled" and last:
                 gains = secant_gains(gains, with_scatter - last[0], simulated - last[1])
+            elif self.shift == "scaled":
+                gains = reweighting.near(design).trend(design).gains
             aims = shifted_aims(space.targets, with_scatter, simulated, gains)
             last = with_scatter, simulated
         return rounds, aims

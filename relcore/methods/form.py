@@ -116,10 +116,6 @@ class Searching(Settings):
             for cut in cuts
         }
 
-    def find(self, model: Evaluator) -> Found:
-        """The design points of every cut set; none for a cut set whose search failed."""
-        return {cut: search.planes for cut, search in self.search(model).items()}
-
 
 class Approximation(Searching, Method):
     """A figure from the design points alone, with a spot check on it. Implement `approximate`."""
