@@ -23,7 +23,7 @@ from relcore.design.space import UNSETTLED, DesignSpace, Optimiser, Proposal
 from relcore.evaluation.evaluator import Evaluator
 from relcore.methods.conditioning import analyse
 from relcore.methods.results import Estimate
-from relcore.methods.search.design_points import gradient_at, search, search_jointly
+from relcore.methods.search.local import design_point, gradient_at
 from relcore.methods.search.surface import Surface
 
 _INNER_STEPS = 30  # of the search for a worst point
@@ -206,11 +206,8 @@ class ReliabilityIndex(PerformanceMeasure):
 
     def _margin(self, surface: Surface, constraint: Constraint) -> float:
         origin = np.zeros(surface.dimension)
-        joint = len(constraint.event.cuts[0]) > 1
         for start in (constraint.u, origin) if surface.dimension else ():
-            plane = (
-                search_jointly(surface, start, _INNER_STEPS) if joint else search(surface, start, 1e-5, _INNER_STEPS)
-            )
+            plane = design_point(surface, start, _INNER_STEPS)
             if plane and (plane.beta > 0) == (surface(origin[None])[0] > 0):
                 constraint.u = plane.u
                 return plane.beta - constraint.target

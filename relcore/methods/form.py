@@ -106,15 +106,16 @@ class Searching(Settings):
     )
     max_iterations = param.Integer(100, bounds=(1, 10_000), label="Most iterations", doc="For each start.")
 
-    def search(self, model: Evaluator, known: Mapping[Cut, Sequence[Array]] | None = None) -> dict[Cut, Search]:
+    def search(
+        self, model: Evaluator, known: Mapping[Cut, Sequence[Array]] | None = None, for_sampling: bool = False
+    ) -> dict[Cut, Search]:
         """Search every cut set, first from its `known` points."""
-        cuts = dict.fromkeys(cut for event in model.snapshot.events for cut in event.cuts)
-        return {
-            cut: find_design_points(
-                Surface(model, Event("", (cut,))), self.starts, self.max_iterations, (known or {}).get(cut, ())
-            )
-            for cut in cuts
-        }
+        searches = {}
+        for cut in dict.fromkeys(cut for event in model.snapshot.events for cut in event.cuts):
+            surface = Surface(model, Event("", (cut,)))
+            points = known.get(cut, ()) if known else ()
+            searches[cut] = find_design_points(surface, self.starts, self.max_iterations, points, for_sampling)
+        return searches
 
 
 class Approximation(Searching, Method):

@@ -19,7 +19,7 @@ from relcore.methods.form import NO_DESIGN_POINT, Searching
 from relcore.methods.results import Estimate
 from relcore.methods.sampling.densities import GaussianMixture, on_planes, widened
 from relcore.methods.sampling.sample import Sample, typical_margin
-from relcore.methods.search.design_points import Search, find_design_points
+from relcore.methods.search.design_points import Search
 from relcore.methods.search.planes import Plane
 from relcore.methods.search.surface import Surface
 
@@ -42,17 +42,12 @@ class DesignPointSampling(Searching, Sampler):
 
     def run(self, model: Evaluator, rng: np.random.Generator) -> Findings:
         events = model.snapshot.events
-        searching = Surface(model.limited(_SEARCHING * model.remaining), events[0])
-        found = {
-            cut: find_design_points(searching.of_cut(cut), self.starts, self.max_iterations, for_sampling=True)
-            for cut in dict.fromkeys(cut for event in events for cut in event.cuts)
-        }
+        found = self.search(model.limited(_SEARCHING * model.remaining), for_sampling=True)
         estimates = []
         for position, event in enumerate(events):
             max_samples = min(self.max_samples(model, _MAX_SAMPLES), model.remaining // (len(events) - position))
-            estimates.append(
-                self._estimate(Surface(model, event), [found[cut] for cut in event.cuts], rng, max_samples)
-            )
+            searches = [found[cut] for cut in event.cuts]
+            estimates.append(self._estimate(Surface(model, event), searches, rng, max_samples))
         planes = [plane for search in found.values() for plane in (*search.planes, *search.rough)]
         count = sum(plane.images for plane in planes)
         return Findings(estimates, f"Sampled about {counted(count, 'design point')}.")

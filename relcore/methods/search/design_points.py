@@ -18,15 +18,11 @@ from relcore.arrays import Array, norm
 from relcore.evaluation.evaluator import OutOfCalls
 from relcore.methods.search import local
 from relcore.methods.search.branches import Branches, has_branches, search_branches
-from relcore.methods.search.local import gradient_at, search, search_jointly
 from relcore.methods.search.planes import Plane, beyond
 from relcore.methods.search.surface import Surface
 from relcore.methods.search.symmetry import folding_at, interchangeable
 from relcore.notices import MORE_CALLS, USE_AUTO, Code, Notice
 
-__all__ = ["Plane", "Search", "find_design_points", "gradient_at", "search", "search_jointly"]
-
-_TOLERANCE = 1e-5
 # A design point this much farther than the nearest carries under 0.1% of Pf at β = 2, and less beyond.
 _IRRELEVANT = 2.0
 # A region with less than this share of the first-order Pf is not worth a warning.
@@ -73,7 +69,7 @@ class Search(NamedTuple):
 
 
 def find_design_points(
-    surface: Surface, starts: int = 8, iterations: int = 100, known: Sequence[Array] = (), *, for_sampling: bool = False
+    surface: Surface, starts: int = 8, iterations: int = 100, known: Sequence[Array] = (), for_sampling: bool = False
 ) -> Search:
     """Search from the `known` points, and then from at most `starts` more.
 
@@ -115,10 +111,7 @@ class _Finder:
         self.origin_fails: bool | None = None
 
     def search_from(self, start: Array) -> Plane | None:
-        if len(self.surface.event.cuts[0]) > 1:
-            plane = search_jointly(self.surface, start, self.iterations)
-        else:
-            plane = search(self.surface, start, _TOLERANCE, self.iterations, self.planes)
+        plane = local.design_point(self.surface, start, self.iterations, self.planes)
         if plane is None:
             return None
         if same := self._plane_at(plane.u, 0.1):

@@ -25,6 +25,14 @@ _COARSE_STEP = 1e-4
 _CAPTURE = 0.15
 _CURVATURE_PAIRS = 12
 _BACKTRACKS = 9
+_FULL_PRECISION = 1e-5
+
+
+def design_point(surface: Surface, start: Array, iterations: int, known: Sequence[Plane] = ()) -> Plane | None:
+    """Of a surface of one cut set, to full precision; None if the search does not converge."""
+    if len(surface.event.cuts[0]) > 1:
+        return _search_jointly(surface, start, iterations)
+    return search(surface, start, _FULL_PRECISION, iterations, known)
 
 
 def jacobian_at(surface: Surface, u: Array, members: Sequence[int]) -> Array:
@@ -161,7 +169,7 @@ def _line_search(
     return None
 
 
-def search_jointly(surface: Surface, start: Array, iterations: int) -> Plane | None:
+def _search_jointly(surface: Surface, start: Array, iterations: int) -> Plane | None:
     """The nearest point at which all limit states of the surface's one cut set fail."""
     cut = surface.event.cuts[0]
 
