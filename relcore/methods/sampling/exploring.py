@@ -30,7 +30,7 @@ from relcore.methods.search import local
 from relcore.methods.search.branches import has_branches, search_branches
 from relcore.methods.search.planes import Plane, beyond, relevant
 from relcore.methods.search.surface import Surface
-from relcore.methods.search.symmetry import Coordinates, folding_at, folding_of, interchangeable
+from relcore.methods.search.symmetry import Coordinates, folding_of, interchangeable
 from relcore.methods.search.tree import COMPARISONS
 
 # Each is √2 times the last, so that one of them suits any β up to about 25.
@@ -163,7 +163,7 @@ class Explorer:
     def _add(self, plane: Plane | None) -> bool:
         if plane is None or plane.beta <= 0 or any(known.is_at(plane.u, _SAME) for known in self.planes):
             return False
-        self.planes.append(dataclasses.replace(plane, folding=folding_at(self._groups, plane.u)))
+        self.planes.append(plane.folded(self._groups))
         return True
 
     def _widen(self, transparent: bool) -> GaussianMixture:

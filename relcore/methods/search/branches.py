@@ -28,7 +28,6 @@ from relcore.formula import variable_of
 from relcore.methods.search.local import FARTHEST_SEARCH
 from relcore.methods.search.planes import NEGLIGIBLE, Plane, relevant
 from relcore.methods.search.surface import Surface
-from relcore.methods.search.symmetry import folding_at
 from relcore.methods.search.tree import COMPARISONS, EXTREMES, Pass, Piece, Switch, Tree
 
 # The pieces that may be searched: both signs of each variable, and some hundred combinations besides.
@@ -246,7 +245,7 @@ def _plane(u: Array, sides: Sequence[Plane | None], groups: Sequence[Array]) -> 
     if norm(u) < _TOLERANCE:  # a band or a corner that holds the origin is still worth a density of its own
         u = _TOLERANCE * kept[0].alpha
     slope = min(side.slope for side in kept)
-    return Plane(u, u / norm(u), norm(u), slope, sides=kept if len(kept) > 1 else (), folding=folding_at(groups, u))
+    return Plane(u, u / norm(u), norm(u), slope, sides=kept if len(kept) > 1 else ()).folded(groups)
 
 
 def _new_planes(branches: list[_Branch], known: list[Plane], groups: Sequence[Array]) -> dict[_Branch, Plane]:

@@ -6,7 +6,6 @@ failed points on a sphere around the origin that no design point so far accounts
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -17,10 +16,10 @@ from scipy import special
 from relcore.arrays import Array, norm
 from relcore.evaluation.evaluator import OutOfCalls
 from relcore.methods.search import local
-from relcore.methods.search.branches import Branches, has_branches, search_branches
+from relcore.methods.search.branches import has_branches, search_branches
 from relcore.methods.search.planes import Plane, beyond
 from relcore.methods.search.surface import Surface
-from relcore.methods.search.symmetry import folding_at, interchangeable
+from relcore.methods.search.symmetry import interchangeable
 from relcore.notices import MORE_CALLS, USE_AUTO, Code, Notice
 
 # A design point this much farther than the nearest carries under 0.1% of Pf at β = 2, and less beyond.
@@ -107,7 +106,7 @@ class _Finder:
         self.rng = np.random.default_rng(0)
         self.planes: list[Plane] = []
         self.groups: list[Array] = []
-        self.branches = Branches([], complete=True)
+        self.branch_planes: list[Plane] = []
         self.origin_fails: bool | None = None
 
     def search_from(self, start: Array) -> Plane | None:
@@ -117,7 +116,7 @@ class _Finder:
         if same := self._plane_at(plane.u, 0.1):
             return same
         if self.for_sampling:
-            plane = dataclasses.replace(plane, folding=folding_at(self.groups, plane.u))
+            plane = plane.folded(self.groups)
         self.planes.append(plane)
         return plane
 
@@ -130,12 +129,10 @@ class _Finder:
         if branching or self.for_sampling:
             self.groups = interchangeable(surface, surface.model.snapshot, self.rng)
         if self.for_sampling:
-            self.planes = [
-                dataclasses.replace(plane, folding=folding_at(self.groups, plane.u)) for plane in self.planes
-            ]
+            self.planes = [plane.folded(self.groups) for plane in self.planes]
         if branching:
-            self.branches = search_branches(surface, self.groups, self.iterations)
-        unsearched = [plane for plane in self.rough() if not self.for_sampling]
+            self.branch_planes = search_branches(surface, self.groups, self.iterations).planes
+        unsearched = [] if self.for_sampling else self.rough()
         for plane in unsearched[:starts]:
             self.search_from(plane.u)
         enough = not _is_notable(unsearched[starts:], self.planes)
@@ -165,7 +162,7 @@ class _Finder:
         return [plane for plane in planes if abs(plane.beta) < abs(planes[0].beta) + _IRRELEVANT]
 
     def rough(self) -> list[Plane]:
-        return [plane for plane in self.branches.planes if not self._plane_at(plane.u, _NUDGE)]
+        return [plane for plane in self.branch_planes if not self._plane_at(plane.u, _NUDGE)]
 
     def _plane_at(self, u: Array, distance: float) -> Plane | None:
         distance = max(distance, 5 * local.resolution(self.surface))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
@@ -14,7 +14,7 @@ from relcore.arrays import Array, norm
 from relcore.case.snapshot import Snapshot
 from relcore.methods.results import DesignPoint
 from relcore.methods.search.corners import Corner, corner_of
-from relcore.methods.search.symmetry import Folding
+from relcore.methods.search.symmetry import Folding, folding_at
 
 # A region with less than this share of the likeliest one's probability is left to the defensive density.
 # It is small because first-order probabilities can be out by a factor of a hundred.
@@ -54,6 +54,10 @@ class Plane:
         """To first order, with its images."""
         one = self.corner.log_probability if self.corner else float(special.log_ndtr(-self.beta))
         return one + math.log(self.images)
+
+    def folded(self, groups: Sequence[Array]) -> Plane:
+        """The same plane, standing also for its images under these groups of interchangeable variables."""
+        return replace(self, folding=folding_at(groups, self.u))
 
     def holds(self, points: Array, slack: float = _SLACK) -> Array:
         """Which points lie on its failure side, or on that of an image."""

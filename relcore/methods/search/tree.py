@@ -10,7 +10,7 @@ A *switch* is a place where the formula chooses: a `min` or `max`, or a comparis
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,14 +59,17 @@ class Tree:
     """Nodes in the order of evaluation, with equal parts stored once. `roots` are the limit states."""
 
     def __init__(
-        self, inputs: Mapping[str, int | None], definitions: Mapping[str, Formula], margins: Sequence[Formula]
+        self,
+        inputs: Iterable[tuple[str, int | None]],
+        definitions: Iterable[tuple[str, Formula]],
+        margins: Iterable[Formula],
     ) -> None:
         self.nodes: list[Node] = []
         self._places: dict[Node, int] = {}
         self._named = {name: self._add(Node("number", value=value)) for name, value in CONSTANTS.items()}
-        for name, size in inputs.items():
+        for name, size in inputs:
             self._named[name] = self._add(Node("input", (), name, size, frozenset([name] if size else [])))
-        for name, formula in definitions.items():
+        for name, formula in definitions:
             self._named[name] = formula.fold(self._read)
         self.roots = [formula.fold(self._read) for formula in margins]
 
@@ -104,13 +107,7 @@ class Tree:
         return self._add(Node(operation, operands, None, size, frozenset().union(*(part.vectors for part in parts))))
 
 
-@functools.lru_cache(maxsize=32)
-def tree_of(
-    inputs: tuple[tuple[str, int | None], ...],
-    definitions: tuple[tuple[str, Formula], ...],
-    margins: tuple[Formula, ...],
-) -> Tree:
-    return Tree(dict(inputs), dict(definitions), margins)
+tree_of = functools.lru_cache(maxsize=32)(Tree)
 
 
 class Pass:
