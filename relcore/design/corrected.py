@@ -18,7 +18,7 @@ import numpy as np
 import param
 from scipy import special
 
-from relcore.arrays import Array, log_sum, standard_logpdf
+from relcore.arrays import Array, log_sum
 from relcore.case.case import Case
 from relcore.case.events import Event
 from relcore.design.checking import CHECK_COV, betas_of, simulate, unsettled
@@ -26,7 +26,7 @@ from relcore.design.first_order import Constraint, Sora
 from relcore.design.space import OUT_OF_CALLS, UNSETTLED, DesignSpace, Optimiser, Proposal
 from relcore.evaluation.evaluator import Evaluator, OutOfCalls
 from relcore.methods.results import Estimate
-from relcore.methods.sampling.densities import Gaussian, GaussianMixture, Stream
+from relcore.methods.sampling.densities import Gaussian, GaussianMixture
 from relcore.methods.search.surface import Surface
 
 
@@ -132,8 +132,8 @@ def _about_the_modes(model: Evaluator, event: Event, estimate: Estimate, count: 
     count = int(np.clip(_POINTS_A_MODE * len(centres), count, _STEPPED_POINTS))
     if estimate.beta > target + _FAR:
         count = _FEW_POINTS
-    u = density.draw(Stream(dimension, np.random.default_rng(seed)), count)
-    return u, standard_logpdf(u) - density.logpdf(u) - math.log(count)
+    u, log_weights = density.weighted(np.random.default_rng(seed), count)
+    return u, log_weights - math.log(count)
 
 
 class Corrected(Optimiser):

@@ -24,7 +24,7 @@ import numpy as np
 import param
 from scipy import special
 
-from relcore.arrays import Array, normalised, pf_of, standard_logpdf
+from relcore.arrays import Array, normalised, pf_of
 from relcore.case.events import Event
 from relcore.case.snapshot import Snapshot
 from relcore.evaluation.evaluator import Evaluator
@@ -212,9 +212,8 @@ def spot_check(surface: Surface, cut_sets: Sequence[Sequence[Plane]], count: int
     """
     parts = [Gaussian.around(plane.u) for planes in cut_sets for plane in planes]
     density = GaussianMixture.of(parts).with_defensive_component(0.3)
-    u = density.draw(Stream(surface.dimension, np.random.default_rng(0)), count)
+    u, log_weight = density.weighted(np.random.default_rng(0), count)
     margin = surface(u)
-    log_weight = standard_logpdf(u) - density.logpdf(u)
     failed = margin <= 0
     undefined = float(normalised(log_weight[failed]) @ (margin[failed] == -np.inf)) if failed.any() else 0.0
     cells = [cell for planes in cut_sets for cell in cells_of(planes)]

@@ -18,6 +18,7 @@ from relcore.notices import Code, Notice
 
 # With fewer effective failures than this, the error estimate is itself too rough to trust.
 FEWEST_FAILURES = 25
+HEAVY_POINTS = "A few heavy points carry the estimate."
 FIND_THE_UNDEFINED = "Check for a root or a logarithm of a negative number, or bound the variable."
 
 
@@ -92,8 +93,11 @@ def with_error_warnings(estimate: Estimate, target_cov: float, undefined: float,
     return with_undefined_share(estimate, undefined)
 
 
-def with_heavy_points(estimate: Estimate, remedy: str) -> Estimate:
-    return with_warning(estimate, Notice(Code.LARGE_ERROR, "A few heavy points carry the estimate.", remedy), IMPRECISE)
+def with_few_failures(estimate: Estimate, effective: float, cause: str, remedy: str) -> Estimate:
+    """Warn if an estimate that is otherwise `ok` rests on too few `effective` failures."""
+    if estimate.status == OK and effective < FEWEST_FAILURES:
+        return with_warning(estimate, Notice(Code.LARGE_ERROR, cause, remedy), IMPRECISE)
+    return estimate
 
 
 def with_undefined_share(estimate: Estimate, undefined: float) -> Estimate:
@@ -120,9 +124,7 @@ def from_counts(
     interval = float(lower[-1]), float(upper[-1])
     estimate = Estimate(event.name, failed / count, cov=cov, interval=interval, history=history, **fields)
     estimate = with_error_warnings(estimate, target_cov, undefined / count, remedy)
-    if estimate.status == OK and failed < FEWEST_FAILURES:
-        estimate = with_warning(estimate, Notice(Code.LARGE_ERROR, f"Only {failed} points failed.", remedy), IMPRECISE)
-    return estimate
+    return with_few_failures(estimate, failed, f"Only {failed} points failed.", remedy)
 
 
 def mean_and_cov(terms: Array, count: int) -> tuple[float, float]:

@@ -24,7 +24,7 @@ from relcore.arrays import effective_size
 from relcore.evaluation.evaluator import Evaluator, OutOfCalls
 from relcore.methods import precision
 from relcore.methods.base import Findings, Sampler
-from relcore.methods.results import IMPRECISE, OK, Estimate, History
+from relcore.methods.results import Estimate, History
 from relcore.methods.sampling.chains import Descent, descend
 from relcore.methods.search.surface import Surface
 from relcore.notices import MORE_CALLS, Code, Notice
@@ -121,7 +121,5 @@ class Subset(Sampler):
         )
         undefined = sum(run.pf * np.mean(run.g == -np.inf) for run in runs if run.pf) / len(runs)
         estimate = precision.with_error_warnings(estimate, self.required_cov, float(undefined), _MORE_POINTS)
-        if estimate.status == OK and found.effective < precision.FEWEST_FAILURES:
-            warning = Notice(Code.LARGE_ERROR, "The failed points stem from few chains.", _MORE_POINTS)
-            return precision.with_warning(estimate, warning, IMPRECISE)
-        return estimate
+        cause = "The failed points stem from few chains."
+        return precision.with_few_failures(estimate, found.effective, cause, _MORE_POINTS)

@@ -26,7 +26,7 @@ from relcore.evaluation.evaluator import Evaluator, OutOfCalls
 from relcore.formatting import probability
 from relcore.methods import precision
 from relcore.methods.base import Findings, Sampler
-from relcore.methods.results import IMPRECISE, OK, Estimate, History, Points
+from relcore.methods.results import IMPRECISE, Estimate, History, Points
 from relcore.methods.sampling.densities import sobol
 from relcore.model.dependence import Joint
 from relcore.notices import USE_AUTO, Code, Notice
@@ -157,8 +157,7 @@ def _estimate(event: Event, points: Points, details: dict[str, Any], target_cov:
     remedy = 'Raise `samples`, or use `method "auto"`.'
     undefined = float(weights[points.margin == -np.inf].sum())
     estimate = precision.with_error_warnings(estimate, target_cov, undefined, remedy)
-    if estimate.status == OK and details["effective_failures"] < precision.FEWEST_FAILURES:
-        estimate = precision.with_heavy_points(estimate, remedy)
+    estimate = precision.with_few_failures(estimate, details["effective_failures"], precision.HEAVY_POINTS, remedy)
     if outside > _NOTABLE * estimate.pf:
         cause = f"A probability of {probability(outside)} lies outside the box, and may all be failure."
         estimate = precision.with_warning(estimate, Notice(Code.MISSED_REGION, cause, "Raise `reach`."), IMPRECISE)

@@ -26,7 +26,7 @@ from scipy import special
 from relcore.arrays import FARTHEST, Array, standard_logpdf
 from relcore.evaluation.evaluator import OutOfCalls
 from relcore.methods import precision
-from relcore.methods.results import OK, Estimate, History, Points
+from relcore.methods.results import Estimate, History, Points
 from relcore.methods.sampling.densities import GaussianMixture, Stream
 from relcore.methods.search.surface import Surface
 from relcore.notices import USE_AUTO, Code, Notice
@@ -169,9 +169,7 @@ class Sample:
         )
         undefined = float(np.exp(log_terms[surface.margin(self.g) == -np.inf]).sum() / len(self))
         estimate = precision.with_error_warnings(estimate, target_cov, undefined, _MORE_POINTS)
-        if estimate.status == OK and effective < precision.FEWEST_FAILURES:
-            return precision.with_heavy_points(estimate, _MORE_POINTS)
-        return estimate
+        return precision.with_few_failures(estimate, effective, precision.HEAVY_POINTS, _MORE_POINTS)
 
 
 def typical_margin(margins: Array) -> float:
