@@ -62,39 +62,35 @@ class MonteCarlo(Sampler):
         size = max(min(_BLOCK, _BLOCK_NUMBERS // snapshot.response.width), 16)
         if not max_samples:
             raise OutOfCalls
-        tally = _Tally(snapshot, int(rng.integers(2**63)))
-        tally.start(model, min(max_samples, size, max_samples if self.samples else _FIRST_BLOCK))
+        first = min(max_samples, size, self.samples or _FIRST_BLOCK)
+        tally = _Tally(model, int(rng.integers(2**63)), first)
         while True:
             needed = self.samples or samples_needed(int(tally.failures[-1].min()), tally.count, self.required_cov)
             if (more := min(needed, max_samples) - tally.count) <= 0:
                 break
             model.expect(more)
             # Rounds depend on the counts alone, so the result is the same on any number of workers.
-            tally.extend(model, min(more, size * (16 if tally.keeping else 512)), size)
-        estimates = [tally.estimate(index, self.required_cov) for index in range(len(snapshot.events))]
-        return Findings(estimates, f"Drew {tally.count:,} ordinary samples.")
+            tally.extend(min(more, size * (16 if tally.keeping else 512)), size)
+        return Findings(tally.estimates(self.required_cov), f"Drew {tally.count:,} ordinary samples.")
 
 
 class _Tally:
     """The counts so far, at a thinning series of sample sizes, and the points that are kept."""
 
-    def __init__(self, snapshot: Snapshot, entropy: int) -> None:
-        self.snapshot = snapshot
+    def __init__(self, model: Evaluator, entropy: int, count: int) -> None:
+        """The first block runs here: it sets the scale of g, and gives the history its early part."""
+        self.model = model
         self.entropy = entropy
         self.blocks = 1
-        self.kept: list[_Block] = []
-        self.held = 0
-
-    def start(self, model: Evaluator, count: int) -> None:
-        """The first block runs here: it sets the scale of g, and gives the history its early part."""
-        x = self.snapshot.joint.draw(_generator((self.entropy, 0)), count)
+        x = model.snapshot.joint.draw(_generator((entropy, 0)), count)
         g = model(x)
-        margins = np.array([event.margin(g) for event in self.snapshot.events])
+        margins = np.array([event.margin(g) for event in model.snapshot.events])
         self.typical = [typical_margin(margin) for margin in margins]
         self.counts = list(precision.checkpoints(count))
         self.failures = list(np.cumsum(margins <= 0, axis=1).T[np.array(self.counts) - 1])
         self.undefined = np.sum(margins == -np.inf, axis=1)
-        self.kept.append(_Block(count, [], [], x, g))
+        self.kept = [_Block(count, [], [], x, g)]
+        self.held = 0
 
     @property
     def count(self) -> int:
@@ -104,12 +100,12 @@ class _Tally:
     def keeping(self) -> bool:
         return self.held < _KEPT_NUMBERS and self.count < _KEPT_SAMPLES
 
-    def extend(self, model: Evaluator, count: int, size: int) -> None:
+    def extend(self, count: int, size: int) -> None:
         starts = range(0, count, size)
         jobs = [((self.entropy, self.blocks + i), min(size, count - start)) for i, start in enumerate(starts)]
         self.blocks += len(jobs)
         near = [typical / 3 for typical in self.typical] if self.keeping else None
-        for block in model.in_blocks(functools.partial(_block, self.snapshot, near), jobs):
+        for block in self.model.in_blocks(functools.partial(_block, self.model.snapshot, near), jobs):
             count = self.count + block.samples
             failures = self.failures[-1] + block.failures
             if len(self.counts) > 1 and self.counts[-1] < 1.1 * self.counts[-2]:  # thin the history
@@ -121,21 +117,18 @@ class _Tally:
             self.failures.append(failures)
             self.undefined += block.undefined
 
-    @functools.cached_property
-    def _stored(self) -> tuple[Array, Array]:
+    def estimates(self, target_cov: float) -> list[Estimate]:
         x, g = (np.vstack([getattr(block, name) for block in self.kept]) for name in "xg")
-        return x, g
-
-    def estimate(self, index: int, target_cov: float) -> Estimate:
-        event = self.snapshot.events[index]
-        x, g = self._stored
         drawn = sum(block.samples for block in self.kept)
         log_weight = np.full(len(x), -math.log(drawn))
-        points = Points(x, event.margin(g), log_weight, count=drawn, typical_margin=self.typical[index])
-        failures = np.array(self.failures)[:, index]
-        return precision.from_counts(
-            event, np.array(self.counts), failures, self.undefined[index], target_cov, _points=points
-        )
+        counts = np.array(self.counts)
+        estimates = []
+        for index, event in enumerate(self.model.snapshot.events):
+            points = Points(x, event.margin(g), log_weight, count=drawn, typical_margin=self.typical[index])
+            failures = np.array(self.failures)[:, index]
+            undefined = self.undefined[index]
+            estimates.append(precision.from_counts(event, counts, failures, undefined, target_cov, _points=points))
+        return estimates
 
 
 def _generator(seed: tuple[int, int]) -> np.random.Generator:
