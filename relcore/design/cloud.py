@@ -161,12 +161,8 @@ class Reweighting:
         return [self.cloud.snapshot.joint.names.index(name) for name in self.space.names]
 
     @cached_property
-    def _margins(self) -> Array:
-        return np.column_stack([event.margin(self.cloud.g) for event in self.space.events])
-
-    @cached_property
     def _failed(self) -> Array:
-        return (self._margins <= 0).astype(float)
+        return np.column_stack([event.margin(self.cloud.g) <= 0 for event in self.space.events]).astype(float)
 
     @cached_property
     def _log_rest(self) -> Array:
@@ -234,9 +230,8 @@ class Reweighting:
         """For a picture: some of the candidates, whether each fails, and whether it meets the aims."""
         designs, failed = self.candidates()
         chosen = np.random.default_rng(0).permutation(len(designs))[:_SURVEYED]
-        thinned = Reweighting(
-            self.cloud.rows(slice(None, None, math.ceil(len(self.cloud.x) / _SURVEYING))), self.scatter
-        )
+        stride = math.ceil(len(self.cloud.x) / _SURVEYING)
+        thinned = Reweighting(self.cloud.rows(slice(None, None, stride)), self.scatter)
         blocks = np.array_split(designs[chosen], _SURVEYED * _SURVEYING // _BLOCK_NUMBERS)
         safe = [np.all(thinned.betas(block) >= aims, axis=1) for block in blocks if len(block)]
         return {

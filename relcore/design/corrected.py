@@ -27,7 +27,6 @@ from relcore.design.space import OUT_OF_CALLS, UNSETTLED, DesignSpace, Optimiser
 from relcore.evaluation.evaluator import Evaluator, OutOfCalls
 from relcore.methods.results import Estimate
 from relcore.methods.sampling.densities import Gaussian, GaussianMixture
-from relcore.methods.search.surface import Surface
 
 
 def smoothed_beta(z: Array, log_weights: Array) -> float:
@@ -125,7 +124,7 @@ def _about_the_modes(model: Evaluator, event: Event, estimate: Estimate, count: 
     centres = [point.u * float(np.clip(point.beta, target, target + _SAME_REGION)) / point.beta for point in points]
     for cut in event.cuts if len(event.cuts) > 1 else ():
         constraint = Constraint(cut, target, dimension)
-        constraint.tighten(Surface(model, constraint.event), _CENTRING_STEPS)
+        constraint.tighten(model, _CENTRING_STEPS)
         centres.append(constraint.u)
     wide = Gaussian.around(np.zeros(dimension), math.sqrt(1 + target**2 / dimension))
     density = GaussianMixture.of([wide, *map(Gaussian.around, centres)])

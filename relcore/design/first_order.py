@@ -70,9 +70,10 @@ class Constraint:
         counted = self.shares > 0
         return float(self.shares[counted] @ (g[self.cut] / self.sizes)[counted])
 
-    def tighten(self, surface: Surface, steps: int) -> float:
+    def tighten(self, model: Evaluator, steps: int) -> float:
         """Move towards the least g on the sphere, by mean-value steps u ← −β·∇g/|∇g|, and return the margin there."""
-        g = surface.model.at_u(self.u[None])[0]
+        surface = Surface(model, self.event)
+        g = model.at_u(self.u[None])[0]
         for _ in range(steps if len(self.u) else 0):
             gradients = np.array([gradient_at(surface.of_cut((member,)), self.u, g[member]) for member in self.cut])
             sizes = np.linalg.norm(gradients, axis=1)
@@ -82,7 +83,7 @@ class Constraint:
             normals = gradients / sizes[:, None]
             self.shares = shares_of_members(g[self.cut] / sizes - normals @ self.u, normals, self.target)
             normal = self.shares @ normals
-            lower = self._lower_point(surface.model, -self.target * normal / (norm(normal) or 1), g)
+            lower = self._lower_point(model, -self.target * normal / (norm(normal) or 1), g)
             if lower is None:
                 break
             self.u, g = lower
@@ -115,6 +116,15 @@ def constraints_of(space: DesignSpace) -> list[Constraint]:
     return [Constraint(cut, target, space.base.dimension) for cut, target in targets.items()]
 
 
+def worst_points(constraints: list[Constraint]) -> Array:
+    return np.array([constraint.u for constraint in constraints])
+
+
+def margins_of(constraints: list[Constraint], g: Array) -> Array:
+    """In units of β, from g at the worst points."""
+    return np.array([constraint.margin(row) for constraint, row in zip(constraints, g, strict=True)])
+
+
 class Sora(Optimiser):
     """Sequential optimisation and reliability assessment: optimise with the worst points held, then move them."""
 
@@ -132,22 +142,18 @@ class Sora(Optimiser):
         constraints = constraints_of(space)
         rounds = []
 
-        def worst_points() -> Array:
-            return np.array([constraint.u for constraint in constraints])
-
         def margins(trial: Array) -> Array:
-            g = space.at(trial).at_u(worst_points())
-            return np.array([constraint.margin(row) for constraint, row in zip(constraints, g, strict=True)])
+            return margins_of(constraints, space.at(trial).at_u(worst_points(constraints)))
 
         for _ in range(self._cycles):
             design_before = design
-            points_before = worst_points()
+            points_before = worst_points(constraints)
             model = space.at(design)
             for constraint in constraints:
-                constraint.tighten(Surface(model, constraint.event), self._point_steps)
+                constraint.tighten(model, self._point_steps)
             design, shortfall = space.cheapest(margins, design, step=space.step, iterations=self._design_steps)
             rounds.append(space.described(design))
-            points_at_rest = np.allclose(points_before, worst_points(), atol=_POINT_AT_REST)
+            points_at_rest = np.allclose(points_before, worst_points(constraints), atol=_POINT_AT_REST)
             if points_at_rest and np.abs((design - design_before) / space.span).max() < _DESIGN_AT_REST:
                 return Proposal(design, rounds), shortfall
         return Proposal(design, rounds, ending=UNSETTLED), shortfall
@@ -188,15 +194,15 @@ class PerformanceMeasure(Optimiser):
 
         def margins(design: Array) -> Array:
             model = space.at(design)
-            return np.array([self._margin(Surface(model, c.event), c) for c in constraints])
+            return np.array([self._margin(model, constraint) for constraint in constraints])
 
         design = space.start
         for radius in (0.15, 0.3, 1):  # short strides first: far from the optimum the inner search is unreliable
             design, _ = space.cheapest(margins, design, radius=radius, step=max(space.step, 1e-4))
         return Proposal(design, [space.described(design)])
 
-    def _margin(self, surface: Surface, constraint: Constraint) -> float:
-        return constraint.tighten(surface, _INNER_STEPS)
+    def _margin(self, model: Evaluator, constraint: Constraint) -> float:
+        return constraint.tighten(model, _INNER_STEPS)
 
 
 class ReliabilityIndex(PerformanceMeasure):
@@ -204,7 +210,8 @@ class ReliabilityIndex(PerformanceMeasure):
 
     title = "RIA"
 
-    def _margin(self, surface: Surface, constraint: Constraint) -> float:
+    def _margin(self, model: Evaluator, constraint: Constraint) -> float:
+        surface = Surface(model, constraint.event)
         origin = np.zeros(surface.dimension)
         for start in (constraint.u, origin) if surface.dimension else ():
             plane = design_point(surface, start, _INNER_STEPS)
@@ -213,4 +220,4 @@ class ReliabilityIndex(PerformanceMeasure):
                 return plane.beta - constraint.target
         # No design point, as far inside the safe region: the performance measure has the same sign.
         constraint.u = origin
-        return super()._margin(surface, constraint)
+        return super()._margin(model, constraint)

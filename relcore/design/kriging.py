@@ -22,13 +22,12 @@ from relcore.arrays import Array
 from relcore.case.case import Case
 from relcore.case.snapshot import Snapshot
 from relcore.design.corrected import Corrected
-from relcore.design.first_order import Constraint, constraints_of
+from relcore.design.first_order import Constraint, constraints_of, margins_of, worst_points
 from relcore.design.space import OUT_OF_CALLS, SETTLED, UNSETTLED, DesignSpace, Optimiser, Proposal
 from relcore.evaluation.evaluator import Evaluator
 from relcore.methods.kriging import Kriging
 from relcore.methods.results import Estimate
 from relcore.methods.review import reviewed
-from relcore.methods.search.surface import Surface
 from relcore.methods.surrogate import designs
 from relcore.methods.surrogate.assessment import Question
 from relcore.methods.surrogate.gaussian_process import one_thread
@@ -99,7 +98,7 @@ class SurrogateDesign(Optimiser):
 
     def _begin(self, space: DesignSpace, design: Array) -> None:
         learner = self._learner
-        rng = self._learner.rng
+        rng = learner.rng
         constants = sum(law.std == 0 for law in space.laws)
         count = learner.first_size(varying_inputs(space.base) + constants)
         lower, upper = region(space, design, _RADIUS)
@@ -132,7 +131,7 @@ class SurrogateDesign(Optimiser):
         def tighten(design: Array) -> None:
             model = local.at(design)
             for constraint in constraints:
-                constraint.tighten(Surface(model, constraint.event), _POINT_STEPS)
+                constraint.tighten(model, _POINT_STEPS)
 
         tighten(local.start)
         design, _ = local.cheapest(
@@ -143,11 +142,8 @@ class SurrogateDesign(Optimiser):
 
     def _bounds(self, snapshot: Snapshot, constraints: list[Constraint]) -> tuple[Array, Array]:
         """The band's edges at each constraint's worst point, in units of β."""
-        band = self._learner.surrogate.band(snapshot, snapshot.joint.to_x(np.array([each.u for each in constraints])))
-        low, high = (
-            np.array([each.margin(g[row]) for row, each in enumerate(constraints)]) for g in (band.low, band.high)
-        )
-        return low, high
+        band = self._learner.surrogate.band(snapshot, snapshot.joint.to_x(worst_points(constraints)))
+        return margins_of(constraints, band.low), margins_of(constraints, band.high)
 
     def _in_doubt(self, snapshot: Snapshot, constraints: list[Constraint]) -> Array:
         """The worst points that are worth a run: each step the most doubtful, or as many as there are in a batch."""
@@ -155,11 +151,11 @@ class SurrogateDesign(Optimiser):
         width = np.nan_to_num(high - low)
         # Far from its target, a limit state need only be known in proportion.
         doubt = np.where(low < _MAY_GOVERN, width / np.maximum(_BAND_AT_WORST_POINT, -0.5 * high), 0)
-        x = snapshot.joint.to_x(np.array([each.u for each in constraints]))
+        x = snapshot.joint.to_x(worst_points(constraints))
         if (beyond := self._learner.surrogate.beyond_the_runs(snapshot, x)).any():
             doubt[np.where(beyond, low, np.inf).argmin()] = np.inf
         chosen = [row for row in np.argsort(-doubt)[: max(self.batch, 2)] if doubt[row] > 1]
-        return np.array([constraints[row].u for row in chosen])
+        return worst_points(constraints)[chosen]
 
     def _filled(self, u: Array) -> Array:
         """A whole batch: workers that would be idle take points about the worst ones."""
@@ -169,12 +165,12 @@ class SurrogateDesign(Optimiser):
     def _correct(self, space: DesignSpace, design: Array, rounds: list[dict[str, Any]]) -> tuple[Array, str]:
         learner = self._learner
         for _ in range(_MAX_CORRECTIONS):
-            learner.settle(self._questions(space.snapshot_at(design).only(*space.events)))
+            learner.settle(self._questions(space.targeted_at(design)))
             local = within(space, learner.stand_in(), design, _CORRECTION_RADIUS)
             with one_thread():
                 design = Corrected().search(local, learner.rng).design
             calls = learner.model.calls
-            assessments = learner.settle(self._questions(space.snapshot_at(design).only(*space.events)))
+            assessments = learner.settle(self._questions(space.targeted_at(design)))
             betas = {each.question.event.name: float(each.betas[1]) for each in assessments}
             rounds.append(space.described(design) | {"beta": betas})
             if any(each.doubt > 1 for each in assessments):

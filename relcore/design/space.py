@@ -129,14 +129,14 @@ class DesignSpace:
     def at(self, design: Array) -> Evaluator:
         return self.model.of(self.snapshot_at(design))
 
-    def targeted_at(self, design: Array) -> Evaluator:
-        """The model at a design, for only the events that have a target."""
-        return self.model.of(self.snapshot_at(design).only(*self.events))
+    def targeted_at(self, design: Array) -> Snapshot:
+        """With only the events that have a target."""
+        return self.snapshot_at(design).only(*self.events)
 
     def simulated(self, design: Array, seed: int, target_cov: float) -> list[Estimate]:
         """Of the events that have a target."""
-        model = self.targeted_at(design)
-        return simulate(Case.plain(model.snapshot), model, seed, target_cov)
+        snapshot = self.targeted_at(design)
+        return simulate(Case.plain(snapshot), self.model.of(snapshot), seed, target_cov)
 
     def costs(self, designs: Array) -> Array:
         """Random variables stand at their means. An undefined cost is infinite."""
