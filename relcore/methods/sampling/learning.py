@@ -310,11 +310,10 @@ def _union(explorer: Explorer, members: list[MixtureFit]) -> MixtureFit:
     union = MixtureFit(explorer, None)
     union.ran_out = next((member.ran_out for member in members if member.ran_out), None)
     union.least_log_pf = max(member.log_pf for member in members)
-    cores = [member.core for member in members if member.core and member.log_pf > -math.inf]
-    if cores:
-        shares = normalised(
-            np.array([member.log_pf for member in members if member.core and member.log_pf > -math.inf])
-        )
+    failing = [(member.core, member.log_pf) for member in members if member.core and member.log_pf > -math.inf]
+    if failing:
+        cores, log_pfs = zip(*failing, strict=True)
+        shares = normalised(np.array(log_pfs))
         kept = shares > _NEGLIGIBLE
         union.core = GaussianMixture.blend(list(itertools.compress(cores, kept)), shares[kept])
     return union

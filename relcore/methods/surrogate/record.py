@@ -17,11 +17,10 @@ from relcore.case.snapshot import Snapshot
 from relcore.evaluation.evaluator import Evaluator
 from relcore.evaluation.runs import Runs
 from relcore.methods.surrogate.designs import spread_out
-from relcore.methods.surrogate.surrogate import margins, stages_of
+from relcore.methods.surrogate.surrogate import inputs_by_stage, stages_of
 from relcore.model.correlation import Correlation
 from relcore.model.dependent import Laws
 from relcore.model.laws import Fixed, Law, NormalLaw
-from relcore.solvers.python_model import Values
 
 _MOST_TAKEN_IN = 300  # a fit's cost grows with the cube of the runs
 
@@ -118,11 +117,5 @@ class Record:
 
 def _first_inputs(snapshot: Snapshot, x: Array) -> Array:
     """What the first function is given at these points, which takes no run to know."""
-    given = []
-
-    def recorded(stage: Stage, values: Values, count: int) -> Array:
-        given.append(stage.matrix(values, count))
-        return np.full((len(stage.outputs), count), np.nan)
-
-    margins(snapshot, snapshot.values_at(x), len(x), recorded)
-    return given[0]
+    given = inputs_by_stage(snapshot, x, lambda stage, values, count: np.full((len(stage.outputs), count), np.nan))
+    return next(iter(given.values()))

@@ -81,6 +81,18 @@ def margins(snapshot: Snapshot, values: Values, count: int, run: Run) -> Array:
     return np.fmax(np.column_stack(run(stages_of(response)[0], values, count)), -np.inf)
 
 
+def inputs_by_stage(snapshot: Snapshot, x: Array, run: Run) -> dict[str, Array]:
+    """What each function is given at these points, in the order in which they run, with `run` in their place."""
+    given = {}
+
+    def recorded(stage: Stage, values: Values, count: int) -> Any:
+        given[stage.name] = stage.matrix(values, count)
+        return run(stage, values, count)
+
+    margins(snapshot, snapshot.values_at(x), len(x), recorded)
+    return given
+
+
 def band_of(middle: Array, shifted: Array) -> tuple[Array, Array]:
     """Bounds on g from its values with each source shifted, of shape (sources, 2, ...): errors add in squares."""
     lowest = np.minimum(shifted.min(axis=1), middle)
@@ -115,15 +127,8 @@ class Surrogate:
 
     def inputs_at(self, snapshot: Snapshot, x: Array) -> dict[str, Array]:
         """What each function would be given at these points, by stage."""
-        given = {}
         run = self._guessing(sources_of(snapshot.response), lambda source, inputs: self[source](inputs))
-
-        def recorded(stage: Stage, values: Values, count: int) -> Any:
-            given[stage.name] = stage.matrix(values, count)
-            return run(stage, values, count)
-
-        margins(snapshot, snapshot.values_at(x), len(x), recorded)
-        return given
+        return inputs_by_stage(snapshot, x, run)
 
     def beyond_the_runs(self, snapshot: Snapshot, x: Array, members: Iterable[int] | None = None) -> Array:
         inputs = self.inputs_at(snapshot, x)
