@@ -207,7 +207,7 @@ class Reweighting:
         kept = heaviest[weights[heaviest] >= weights.max() * math.exp(-_NEGLIGIBLE)]
         return Reweighting(self.cloud.rows(kept), self.scatter)
 
-    def trend(self, design: Array) -> LinearFit:
+    def linear_fit(self, design: Array) -> LinearFit:
         joint = self.scatter.joint(design)
         z = (self.cloud.x - joint.means) / joint.stds
         weights = self._weights(design)

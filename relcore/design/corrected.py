@@ -124,7 +124,7 @@ def _about_the_modes(model: Evaluator, event: Event, estimate: Estimate, count: 
     centres = [point.u * float(np.clip(point.beta, target, target + _SAME_REGION)) / point.beta for point in points]
     for cut in event.cuts if len(event.cuts) > 1 else ():
         constraint = Constraint(cut, target, dimension)
-        constraint.tighten(model, _CENTRING_STEPS)
+        constraint.move_worst_point(model, _CENTRING_STEPS)
         centres.append(constraint.u)
     wide = Gaussian.around(np.zeros(dimension), math.sqrt(1 + target**2 / dimension))
     density = GaussianMixture.of([wide, *map(Gaussian.around, centres)])
@@ -153,9 +153,9 @@ class Corrected(Optimiser):
             return Proposal(design, rounds)
         radius = _FIRST_RADIUS
         try:
-            for turn in range(_MAX_ROUNDS):
+            for iteration in range(_MAX_ROUNDS):
                 # The first round only has to show which way to go. The last sets the design, so it outdoes the check.
-                estimates = space.simulated(design, seed, self.target_cov * (0.5 if turn else 4))
+                estimates = space.simulated(design, seed, self.target_cov * (0.5 if iteration else 4))
                 if space.model.max_calls < math.inf and any(map(unsettled, estimates)):
                     raise OutOfCalls
                 betas = betas_of(estimates)
@@ -173,7 +173,7 @@ class Corrected(Optimiser):
                 stride = float(np.abs((moved - design) / space.span).max())
                 saving = space.cost(design) - space.cost(moved)
                 at_rest = stride < _LEAST_RADIUS or saving < _LEAST_SAVING * abs(space.cost(design))
-                if turn and at_rest and _agree(betas - space.targets, foreseen):
+                if iteration and at_rest and _agree(betas - space.targets, foreseen):
                     return Proposal(_last(space, design, moved, foreseen, estimates, seed), rounds)
                 if stride < 0.9 * radius:
                     radius = max(0.6 * radius, _LEAST_RADIUS)

@@ -58,7 +58,7 @@ class Constraint:
         self.event = Event("", (cut,))
         self.target = target
         self.u = np.zeros(dimension)
-        self.sizes = np.full(len(cut), math.nan)  # each member's |∇g|, which turns it into units of β
+        self.slopes = np.full(len(cut), math.nan)  # each member's |∇g|, which turns it into units of β
         self.shares = np.full(len(cut), 1 / len(cut))
 
     def margin(self, g: Array) -> float:
@@ -68,27 +68,27 @@ class Constraint:
         member's margin, since the point is held while the design moves.
         """
         counted = self.shares > 0
-        return float(self.shares[counted] @ (g[self.cut] / self.sizes)[counted])
+        return float(self.shares[counted] @ (g[self.cut] / self.slopes)[counted])
 
-    def tighten(self, model: Evaluator, steps: int) -> float:
+    def move_worst_point(self, model: Evaluator, steps: int) -> float:
         """Move towards the least g on the sphere, by mean-value steps u ← −β·∇g/|∇g|, and return the margin there."""
         surface = Surface(model, self.event)
         g = model.at_u(self.u[None])[0]
         for _ in range(steps if len(self.u) else 0):
             gradients = np.array([gradient_at(surface.of_cut((member,)), self.u, g[member]) for member in self.cut])
-            sizes = np.linalg.norm(gradients, axis=1)
-            if not np.all((sizes > 0) & (sizes < math.inf)):
+            slopes = np.linalg.norm(gradients, axis=1)
+            if not np.all((slopes > 0) & (slopes < math.inf)):
                 break
-            self.sizes = sizes
-            normals = gradients / sizes[:, None]
-            self.shares = shares_of_members(g[self.cut] / sizes - normals @ self.u, normals, self.target)
+            self.slopes = slopes
+            normals = gradients / slopes[:, None]
+            self.shares = shares_of_members(g[self.cut] / slopes - normals @ self.u, normals, self.target)
             normal = self.shares @ normals
             lower = self._lower_point(model, -self.target * normal / (norm(normal) or 1), g)
             if lower is None:
                 break
             self.u, g = lower
-        if np.isnan(self.sizes).any():
-            self.sizes = np.where(np.isfinite(g[self.cut]) & (g[self.cut] != 0), np.abs(g[self.cut]), 1.0)
+        if np.isnan(self.slopes).any():
+            self.slopes = np.where(np.isfinite(g[self.cut]) & (g[self.cut] != 0), np.abs(g[self.cut]), 1.0)
         return self.margin(g)
 
     def _lower_point(self, model: Evaluator, aim: Array, g: Array) -> tuple[Array, Array] | None:
@@ -104,7 +104,7 @@ class Constraint:
         return None
 
     def _greatest(self, g: Array) -> float:
-        return float((g[self.cut] / self.sizes).max())
+        return float((g[self.cut] / self.slopes).max())
 
 
 def constraints_of(space: DesignSpace) -> list[Constraint]:
@@ -150,7 +150,7 @@ class Sora(Optimiser):
             points_before = worst_points(constraints)
             model = space.at(design)
             for constraint in constraints:
-                constraint.tighten(model, self._point_steps)
+                constraint.move_worst_point(model, self._point_steps)
             design, shortfall = space.cheapest(margins, design, step=space.step, iterations=self._design_steps)
             rounds.append(space.described(design))
             points_at_rest = np.allclose(points_before, worst_points(constraints), atol=_POINT_AT_REST)
@@ -202,7 +202,7 @@ class PerformanceMeasure(Optimiser):
         return Proposal(design, [space.described(design)])
 
     def _margin(self, model: Evaluator, constraint: Constraint) -> float:
-        return constraint.tighten(model, _INNER_STEPS)
+        return constraint.move_worst_point(model, _INNER_STEPS)
 
 
 class ReliabilityIndex(PerformanceMeasure):

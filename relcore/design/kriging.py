@@ -128,16 +128,16 @@ class SurrogateDesign(Optimiser):
     def _optimistic_step(self, local: DesignSpace, constraints: list[Constraint]) -> Array:
         """Move the worst points, then the design with those held, then the points again."""
 
-        def tighten(design: Array) -> None:
+        def move_worst_points(design: Array) -> None:
             model = local.at(design)
             for constraint in constraints:
-                constraint.tighten(model, _POINT_STEPS)
+                constraint.move_worst_point(model, _POINT_STEPS)
 
-        tighten(local.start)
+        move_worst_points(local.start)
         design, _ = local.cheapest(
             lambda trial: self._bounds(local.snapshot_at(trial), constraints)[1], local.start, step=1e-3, iterations=25
         )
-        tighten(design)
+        move_worst_points(design)
         return design
 
     def _bounds(self, snapshot: Snapshot, constraints: list[Constraint]) -> tuple[Array, Array]:
@@ -195,7 +195,7 @@ class SurrogateDesign(Optimiser):
         learner = self._learner
         questions = self._questions(model.snapshot)
         for assessment in learner.settle(questions):
-            if learner.model.remaining and not assessment.beside_the_point and assessment.possibly.any():
-                learner.run(model.snapshot, assessment.most_telling(1, learner.rng))
+            if learner.model.remaining and not assessment.out_of_range and assessment.possibly.any():
+                learner.run(model.snapshot, assessment.most_informative(1, learner.rng))
         learner.settle(questions)
         return [reviewed(learner.estimate(each), each.event, model, tuple(model.failed_runs)) for each in questions]

@@ -98,7 +98,7 @@ def step(reweighting: Reweighting, design: Array, excess: Array, slopes: Array, 
 
 def on_aim(reweighting: Reweighting, design: Array, aims: Array) -> Array:
     """The design near this one that just meets the aims, from the stored points alone."""
-    slopes = reweighting.trend(design).slopes
+    slopes = reweighting.linear_fit(design).slopes
     for _ in range(_MAX_STEPS):
         excess = reweighting.betas(design[None])[0] - aims
         governing = int(excess.argmin())
@@ -142,10 +142,10 @@ def in_stages(space: DesignSpace, box: Cloud, counts: list[int], rng: np.random.
         )
         stages.append(stage)
         reweighting = Reweighting(cloud, scatter).near(design)
-        trend = reweighting.trend(design)
-        aims = space.targets * trend.gains
+        fit = reweighting.linear_fit(design)
+        aims = space.targets * fit.gains
         excess = reweighting.betas(design[None])[0] - aims
-        moved = step(reweighting, design, excess, trend.slopes, pace)
+        moved = step(reweighting, design, excess, fit.slopes, pace)
         move = (moved - design) / scatter.stds(design)
         pace = next_pace(pace, move, last_move)
         unrest = max(np.abs(move).max(), -excess.min())

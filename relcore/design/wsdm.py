@@ -107,7 +107,7 @@ class WeightedDesign(Optimiser):
         else:
             first = cloud.centre
             reweighting = reweighting.near(first)
-            aims = space.targets * reweighting.trend(first).gains
+            aims = space.targets * reweighting.linear_fit(first).gains
         rounds, aims = self._shift_rounds(reweighting, first, aims, local_rng)
         best = min(rounds, key=lambda row: (max(-row["error"] + _ON_TARGET[0], 0), row["cost"]))
         design = np.array(list(best["design"].values()))
@@ -131,20 +131,20 @@ class WeightedDesign(Optimiser):
         rounds: list[dict[str, Any]] = []
         gains = np.ones(len(aims))
         last: tuple[Array, Array] | None = None
-        for turn in range(_MAX_ROUNDS):
+        for iteration in range(_MAX_ROUNDS):
             before = design
             # The first shift can be large. Later ones are small, and a jump would undo them.
-            design = self._chosen(reweighting, design, aims, rng, afresh=turn == 1)
+            design = self._chosen(reweighting, design, aims, rng, afresh=iteration == 1)
             with_scatter = reweighting.betas(design[None])[0]
             simulated = betas_of(space.simulated(design, seed, _ROUND_COV))
             rounds.append(_round(space, design, with_scatter, simulated))
-            stuck = (turn > 0 and np.array_equal(design, before)) or reweighting.effective_size(design) < 1.5
+            stuck = (iteration > 0 and np.array_equal(design, before)) or reweighting.effective_size(design) < 1.5
             if _ON_TARGET[0] <= rounds[-1]["error"] <= _ON_TARGET[1] or stuck:
                 break
             if self.shift == "scaled" and last:
                 gains = secant_gains(gains, with_scatter - last[0], simulated - last[1])
             elif self.shift == "scaled":
-                gains = reweighting.near(design).trend(design).gains
+                gains = reweighting.near(design).linear_fit(design).gains
             aims = shifted_aims(space.targets, with_scatter, simulated, gains)
             last = with_scatter, simulated
         return rounds, aims

@@ -10,7 +10,7 @@ import relcore as rc
 from relcore.evaluation.evaluator import Evaluator
 from relcore.evaluation.runs import Runs
 from relcore.methods.surrogate import blind_spots, designs, gaussian_process
-from relcore.methods.surrogate.assessment import Assessment, Question, most_settling, search_of
+from relcore.methods.surrogate.assessment import Assessment, Question, most_settling, sampler_of
 from relcore.methods.surrogate.emulator import Output, Rounding
 from relcore.methods.surrogate.gaussian_process import GaussianProcess
 from relcore.methods.surrogate.scales import Logarithmic, Squashed
@@ -92,7 +92,7 @@ def test_the_bounds_on_pf_are_those_of_the_bands_edges():
 
     snapshot = standard("X + Y")._snapshot()
     question = Question(snapshot, snapshot.event(), 0.05)
-    sample = search_of(Known(), Evaluator(snapshot), question, np.random.default_rng(0))(20_000)
+    sample = sampler_of(Known(), Evaluator(snapshot), question, np.random.default_rng(0))(20_000)
     assessment = Assessment(Known(), question, sample)
     pf, lower, upper = stats.norm.sf([4, 4.1, 3.7])
     assert assessment.probabilities == pytest.approx((pf, lower, upper), 4 * assessment.sampling_cov)

@@ -46,15 +46,15 @@ class Walker:
         step = np.minimum(self.step * np.exp(_STEP_SCATTER * self.rng.standard_normal((len(u), 1))), 1)
         trial = np.sqrt(1 - step**2) * u + step * self.rng.standard_normal(u.shape)
         leaps = np.zeros(len(u), bool)
-        hopeful = np.ones(len(u), bool)
+        admitted = np.ones(len(u), bool)
         if density and (leaps := self.rng.random(len(u)) < self.leaping).any():
             trial[leaps] = self.rng.permutation(density.draw(Stream(u.shape[1], self.rng), int(leaps.sum())))
             # This test comes first, since it costs no call.
-            hopeful[leaps] = self.rng.random(leaps.sum()) < leap_chance(density, u[leaps], trial[leaps])
+            admitted[leaps] = self.rng.random(leaps.sum()) < leap_chance(density, u[leaps], trial[leaps])
         value = np.full(len(u), np.inf)
-        if hopeful.any():
-            value[hopeful] = self.surface(trial[hopeful])
-        accepted = hopeful & (value <= level)
+        if admitted.any():
+            value[admitted] = self.surface(trial[admitted])
+        accepted = admitted & (value <= level)
         if not leaps.all():
             self.step = min(self.step * math.exp(accepted[~leaps].mean() - _ACCEPTANCE), 1.0)
         if leaps.any():

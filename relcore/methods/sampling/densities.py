@@ -299,10 +299,10 @@ def fit(
         scale = np.ones(dimension)
         basis = np.eye(dimension)
     else:
-        scale, basis = _telling_directions(base, (points - base.mean) / base.scale, weights, effective)
+        scale, basis = _informative_directions(base, (points - base.mean) / base.scale, weights, effective)
     y = (points - base.mean) / scale @ basis
-    variances, turn = np.linalg.eigh((y.T * weights) @ y)
-    axes = basis @ turn
+    variances, rotation = np.linalg.eigh((y.T * weights) @ y)
+    axes = basis @ rotation
     # Eigenvalues that pure noise could have spread so far are taken as equal.
     lowest, highest = _noise_range(variances, effective)
     if (bulk := (variances >= lowest) & (variances <= highest)).any():
@@ -320,7 +320,7 @@ def _noise_range(variances: Array, effective: float) -> tuple[float, float]:
     return middle * max(1 - reach, 0) ** 2, middle * (1 + reach) ** 2
 
 
-def _telling_directions(base: Gaussian, y: Array, weights: Array, effective: float) -> tuple[Array, Array]:
+def _informative_directions(base: Gaussian, y: Array, weights: Array, effective: float) -> tuple[Array, Array]:
     """With many variables: a scale for each, and the few directions in which a full covariance is worth fitting.
 
     Those are the mean's, the variables that stand out from the rest, and any that stands out from the noise.

@@ -117,15 +117,15 @@ class Explorer:
         parts: list[Gaussian] = []
         try:
             self._groups = interchangeable(self.surface, self.surface.model.snapshot, self.rng)
-            transparent = self._follow_formula()
+            branches_known = self._follow_formula()
             guided = bool(self.planes)
-            wide = self._widen(transparent)
-            unexplained = self._search_from_failures(self._failed_on_axes(), transparent)
-            known = max(len(self.planes) if transparent else 0, _SEVERAL_PLANES)
+            wide = self._widen(branches_known)
+            unexplained = self._search_from_failures(self._failed_on_axes(), branches_known)
+            known = max(len(self.planes) if branches_known else 0, _SEVERAL_PLANES)
             while known < len(relevant(self.planes)) < _MOST_PLANES:
                 known = len(relevant(self.planes))
                 self.sample(wide, 2 * _BATCH + 16 * known)
-                unexplained = self._search_from_failures(unexplained[:0], transparent)
+                unexplained = self._search_from_failures(unexplained[:0], branches_known)
             if known < len(relevant(self.planes)):
                 self.ran_out = "regions"
             if not guided and self.pool.log_pf < math.log(_COMMON):
@@ -152,13 +152,13 @@ class Explorer:
         cuts = surface.event.cuts
         # Survival of a parallel group is a union, which the branches do not express.
         one_cut = len(cuts) == 1 and not (surface.survival and len(cuts[0]) > 1)
-        transparent = bool(surface.tree) and one_cut and not surface.model.snapshot.joint.stepped
+        branches_known = bool(surface.tree) and one_cut and not surface.model.snapshot.joint.stepped
         if surface.tree and one_cut and (has_branches(surface) or len(cuts[0]) > 1):
             self.planes, complete = search_branches(surface, self._groups)
-            transparent &= complete
+            branches_known &= complete
         if not self.planes:
             self._add(local.search(surface, np.zeros(self.dimension), _TOLERANCE, 2 * _ITERATIONS))
-        return transparent and bool(self.planes or (surface.tree and not surface.tree.having(COMPARISONS)))
+        return branches_known and bool(self.planes or (surface.tree and not surface.tree.having(COMPARISONS)))
 
     def _add(self, plane: Plane | None) -> bool:
         if plane is None or plane.beta <= 0 or any(known.is_at(plane.u, _SAME) for known in self.planes):
@@ -166,7 +166,7 @@ class Explorer:
         self.planes.append(plane.folded(self._groups))
         return True
 
-    def _widen(self, transparent: bool) -> GaussianMixture:
+    def _widen(self, branches_known: bool) -> GaussianMixture:
         """Widen until points fail, sample about that width, and return the density that first reached them."""
         least = min((plane.beta for plane in self.planes), default=0) / 3
         widths = [width for width in _WIDTHS if width >= min(least, _WIDTHS[-1])]
@@ -175,14 +175,12 @@ class Explorer:
                 break
         # Where little fails at any width, failure is thin or far: spread the effort over more of them.
         narrower = [each for each in _WIDTHS if each < width][-2 if width == _WIDTHS[-1] else -1 :]
-        wanted = _POINTS_FOR_FORMULA if transparent else min(_POINTS_PER_ORTHANT << self.dimension, _MOST_POINTS)
+        wanted = _POINTS_FOR_FORMULA if branches_known else min(_POINTS_PER_ORTHANT << self.dimension, _MOST_POINTS)
         count = min(wanted, self.surface.model.remaining / 2)
         if count < wanted / 4:
             self.ran_out = "calls"
-        self.sample(
-            widened(self.dimension, *narrower, width, 1.4 * width, 2 * width if not transparent else width),
-            count / self.effort,
-        )
+        last = width if branches_known else 2 * width
+        self.sample(widened(self.dimension, *narrower, width, 1.4 * width, last), count / self.effort)
         return widened(self.dimension, width)
 
     def _failed_on_axes(self) -> Array:
@@ -192,7 +190,7 @@ class Explorer:
         points = points[~beyond(self.planes, points)]
         return points[self.surface(points) <= 0] if len(points) else points
 
-    def _search_from_failures(self, more: Array, transparent: bool) -> Array:
+    def _search_from_failures(self, more: Array, branches_known: bool) -> Array:
         """Search from failed points that no plane accounts for. Returns those that are left for the chains."""
         points = np.vstack([more, self.pool.u[~beyond(self.planes, self.pool.u)]])
         starts = points = points[np.argsort(np.linalg.norm(points, axis=1))]
@@ -213,7 +211,7 @@ class Explorer:
                     return points
             if len(self.planes) >= max(_MOST_PLANES, known + _SEVERAL_PLANES):
                 break
-        return points[~beyond(self.planes, points)] if stuck or not transparent else points[:0]
+        return points[~beyond(self.planes, points)] if stuck or not branches_known else points[:0]
 
     def _on_a_ridge(self) -> bool:
         """Whether the boundary runs level between the design points, as on a sphere: then there is no end of them."""

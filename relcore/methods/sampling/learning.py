@@ -201,10 +201,10 @@ class MixtureFit:
         explorer.surface = surface.limited(_LEARNING * surface.model.remaining)
         batch = float(_FIRST_BATCH)
         with contextlib.suppress(OutOfCalls):
-            for turn in range(_MOST_ROUNDS):
+            for iteration in range(_MOST_ROUNDS):
                 before = self.core
                 variance = self.variance
-                if not before or (turn > 3 and self.log_pf == -math.inf):
+                if not before or (iteration > 3 and self.log_pf == -math.inf):
                     return
                 explorer.sample(
                     sampling_density(before), min(batch + _POINTS_PER_PART * len(before.parts), _LARGEST_BATCH)
@@ -212,7 +212,7 @@ class MixtureFit:
                 effective = self.refit()
                 unchanged = self.core is before
                 trusted = _TRUSTED if unchanged else min(_TRUSTED + 2 * explorer.dimension, _MOST_TRUSTED)
-                if effective < _LOST and turn > 0 and not explorer.descended:
+                if effective < _LOST and iteration > 0 and not explorer.descended:
                     self._include(explorer.descend(), 0.6)
                 elif effective >= explorer.effort * trusted:
                     cheap = self.variance < _LOW_VARIANCE and (

@@ -122,7 +122,7 @@ def search_branches(surface: Surface, groups: Sequence[Array] = (), iterations: 
         _converge(surface, generation, min(iterations, _MOST_ITERATIONS))
         found = _new_planes(generation, planes, groups)
         planes += found.values()
-        least = max(least, _log_probability_borne_out(surface, list(found.values())) + math.log(NEGLIGIBLE))
+        least = max(least, _confirmed_log_probability(surface, list(found.values())) + math.log(NEGLIGIBLE))
         # The likeliest go first, in case the room runs out. A pin that led to a known design point adds nothing.
         parents = sorted(found, key=lambda branch: -found[branch].log_probability)
         parents += [
@@ -263,7 +263,7 @@ def _new_planes(branches: list[_Branch], known: list[Plane], groups: Sequence[Ar
     return found
 
 
-def _log_probability_borne_out(surface: Surface, planes: list[Plane]) -> float:
+def _confirmed_log_probability(surface: Surface, planes: list[Plane]) -> float:
     """Of the likeliest plane, if the model does fail just behind it. Pins may have hidden that it does not."""
     if not planes:
         return -math.inf

@@ -150,8 +150,8 @@ class _Finder:
             if len(self.planes) > count:
                 self._drop_if_saddle(plane)
             fruitless = 0 if any(new in self.relevant() for new in self.planes[count:]) else fruitless + 1
-            aside = probes @ probes[0] < _ALIGNED * np.linalg.norm(probes, axis=1) * norm(probes[0])
-            probes = self._unexplained(probes[aside])
+            unaligned = probes @ probes[0] < _ALIGNED * np.linalg.norm(probes, axis=1) * norm(probes[0])
+            probes = self._unexplained(probes[unaligned])
         return not len(probes) or fruitless > min(starts - 1, 2) >= 0
 
     def relevant(self) -> list[Plane]:
@@ -174,9 +174,9 @@ class _Finder:
 
     def _drop_if_saddle(self, plane: Plane | None) -> None:
         if plane and self.surface.dimension > 1:
-            aside = self._directions(1)[0]
-            aside -= (aside @ plane.alpha) * plane.alpha
-            other = self.search_from(plane.u + _NUDGE * aside / norm(aside))
+            tangent = self._directions(1)[0]
+            tangent -= (tangent @ plane.alpha) * plane.alpha
+            other = self.search_from(plane.u + _NUDGE * tangent / norm(tangent))
             if other and abs(other.beta) < abs(plane.beta) - 1e-3:
                 self.planes.remove(plane)
 

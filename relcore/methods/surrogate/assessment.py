@@ -75,7 +75,7 @@ class WeightedPoints(NamedTuple):
     complete: bool  # the search for regions came to its end
 
 
-def search_of(
+def sampler_of(
     surrogate: Surrogate, model: Evaluator, question: Question, rng: np.random.Generator, effort: float = 1
 ) -> Callable[[int], WeightedPoints]:
     """Search the pessimistic edge of the band as `auto` searches a model, for a function that draws points there."""
@@ -167,7 +167,8 @@ class Assessment:
         return bool(guess > VERY_SAFE and nearest > LOOKED_AS_FAR)
 
     @property
-    def beside_the_point(self) -> bool:
+    def out_of_range(self) -> bool:
+        """Whether the whole band in β lies outside the range of interest."""
         lowest, _, highest = self.betas
         least, greatest = self.question.of_interest
         return bool(lowest > greatest or highest < least)
@@ -177,7 +178,7 @@ class Assessment:
         """The band's width as a multiple of what the question allows: 1 or less once it is answered."""
         question = self.question
         (lowest, beta, highest) = self.betas
-        if self.very_safe or self.beside_the_point or not self.possibly.any():
+        if self.very_safe or self.out_of_range or not self.possibly.any():
             return 0.0
         doubt = self.width / (_BAND_IN_COVS * question.cov)
         if question.beta_share and math.isfinite(highest - lowest):
@@ -190,7 +191,7 @@ class Assessment:
         lowest, beta, highest = self.betas
         return pf_of(beta), pf_of(highest), pf_of(lowest)
 
-    def most_telling(self, count: int, rng: np.random.Generator) -> Array:
+    def most_informative(self, count: int, rng: np.random.Generator) -> Array:
         """The points whose runs would settle the most probability that is still in doubt."""
         members = self.question.members
         band = self.band
@@ -246,7 +247,7 @@ class Assessment:
             estimate = dataclasses.replace(estimate, interval=(0.0, upper), _beta_interval=(LOOKED_AS_FAR, math.inf))
             cause = f"β is above {LOOKED_AS_FAR:g}, and its value is a guess from runs far away."
             return precision.with_warning(estimate, Notice(Code.SURROGATE_IN_DOUBT, cause, _FOR_THE_VALUE), IMPRECISE)
-        if (self.very_safe or self.beside_the_point) and (estimate.cov or 0) > self.question.cov:
+        if (self.very_safe or self.out_of_range) and (estimate.cov or 0) > self.question.cov:
             cause = f"β lies between {index(lowest)} and {index(highest)}, far from where it matters."
             return precision.with_warning(estimate, Notice(Code.SURROGATE_IN_DOUBT, cause, _FOR_THE_VALUE), IMPRECISE)
         if self.unchecked:
@@ -275,7 +276,7 @@ class Assessment:
     @property
     def unchecked(self) -> bool:
         """Whether an answer that matters rests on extrapolation."""
-        return self._at_new_constants or (not (self.very_safe or self.beside_the_point) and self.extrapolated)
+        return self._at_new_constants or (not (self.very_safe or self.out_of_range) and self.extrapolated)
 
     @property
     def _at_new_constants(self) -> bool:

@@ -16,7 +16,7 @@ from relcore.evaluation.evaluator import Evaluator, OutOfCalls
 from relcore.methods import precision
 from relcore.methods.results import NOT_CONVERGED, Estimate
 from relcore.methods.surrogate import designs
-from relcore.methods.surrogate.assessment import ANY_BETA, LOOKED_AS_FAR, Assessment, Question, search_of
+from relcore.methods.surrogate.assessment import ANY_BETA, LOOKED_AS_FAR, Assessment, Question, sampler_of
 from relcore.methods.surrogate.blind_spots import blind_spots
 from relcore.methods.surrogate.gaussian_process import one_thread
 from relcore.methods.surrogate.record import Record
@@ -70,11 +70,11 @@ def final_estimate(
     surrogate: Surrogate, model: Evaluator, question: Question, rng: np.random.Generator, remedy: str = _RAN_OUT
 ) -> Estimate:
     """From a fresh sample, large enough that its own error hardly counts, with all that the runs leave open."""
-    search = search_of(surrogate, model, question, rng, _FINAL_EFFORT)
-    assessment = Assessment(surrogate, question, search(_FINAL_POINTS))
+    draw = sampler_of(surrogate, model, question, rng, _FINAL_EFFORT)
+    assessment = Assessment(surrogate, question, draw(_FINAL_POINTS))
     wanted = min(_FINAL_POINTS * (assessment.sampling_cov / (_SAMPLING_SHARE * question.cov)) ** 2, _MOST_POINTS)
-    if wanted > _FINAL_POINTS and assessment.found and not (assessment.very_safe or assessment.beside_the_point):
-        assessment = Assessment(surrogate, question, search(int(wanted)))
+    if wanted > _FINAL_POINTS and assessment.found and not (assessment.very_safe or assessment.out_of_range):
+        assessment = Assessment(surrogate, question, draw(int(wanted)))
     blind = blind_spots(surrogate, question.snapshot)
     sources = sources_of(question.snapshot.response, question.members)
     warnings = list(dict.fromkeys(blind.steps[source] for source in sources if source in blind.steps))
@@ -189,9 +189,8 @@ class Learner:
         """No question counts as answered on old points: the surrogate may since have come to fail elsewhere."""
 
         def afresh(question: Question) -> Assessment:
-            return Assessment(
-                self.surrogate, question, search_of(self.surrogate, self.model, question, self.rng)(_POINTS)
-            )
+            draw = sampler_of(self.surrogate, self.model, question, self.rng)
+            return Assessment(self.surrogate, question, draw(_POINTS))
 
         again = [Assessment(self.surrogate, each.question, each.sample) for each in last]
         in_doubt = [each for each in again if each.doubt > 1]
@@ -205,7 +204,7 @@ class Learner:
 
     def _step(self, assessment: Assessment, room: float) -> bool:
         count = int(min(max(self.batch, len(self.surrogate) // _RUNS_FOR_ONE_MORE), room))
-        return self.run(assessment.question.snapshot, assessment.most_telling(count, self.rng))
+        return self.run(assessment.question.snapshot, assessment.most_informative(count, self.rng))
 
     def _is_discontinuous(self, assessment: Assessment) -> bool:
         """Whether the model has shown a step, on which a smooth surrogate would spend every run in vain."""
