@@ -35,7 +35,9 @@ def test_every_kind_of_result_has_a_plot():
     for name in rc.__all__:
         getattr(rc, name)  # loads its module
     results = [
-        kind for kind in descendants(Tabular) if kind._table is not Tabular._table and ".files." not in kind.__module__
+        kind
+        for kind in descendants(Tabular)
+        if (kind._columns, kind._table) != (Tabular._columns, Tabular._table) and ".files." not in kind.__module__
     ]
     assert len(results) >= 12
     assert [kind for kind in results if not any(base in KINDS for base in kind.__mro__)] == []
