@@ -37,7 +37,12 @@ _TIES = ("fractile", "bias")
 _RANGE = ("lower", "upper")
 _IN_TIME = ("every", "maximum_over", "chance")
 _ALONG = ("correlation_length", "spacing")
-_FIRST_FORMAT = {"mean", "std", "cov", "size", "unit", "description"}
+# What a problem file of format 1 can hold: these families, with their own parameters and these fields.
+_FIRST_FAMILIES = {
+    *("normal", "lognormal", "gumbel", "gumbel_min", "weibull", "frechet", "gamma", "beta", "uniform", "exponential"),
+    *("truncated_normal", "constant", "mixture", "scipy"),
+}
+_FIRST_FIELDS = {"mean", "std", "cov", "size", "unit", "description", "components", "weights", "source", "parameters"}
 _PERCENT = 2.0  # a cov of this or more is far likelier a percentage than meant
 
 
@@ -110,7 +115,6 @@ class Distribution(Plottable, Declared):
     _beside: ClassVar[tuple[str, ...]] = ()  # the family's parameters that stand beside either
     _signed: ClassVar[tuple[str, ...]] = ()  # those that may be negative, whatever their name suggests
     _natural_cov: ClassVar[float | None] = None  # of a family whose own parameters are a scale and a start (0)
-    _first_format: ClassVar[tuple[str, ...] | None] = ()  # further fields that format 1 has; None for a newer family
     _alternatives = (("std", "cov"), ("mean", "characteristic"), _TIES)
 
     # From the fields to a law
@@ -277,9 +281,9 @@ class Distribution(Plottable, Declared):
     @property
     def _is_new(self) -> bool:
         """Whether it says anything that a problem file of format 1 cannot."""
-        if self._first_format is None or isinstance(self._law, Dependent):
+        if self.family not in _FIRST_FAMILIES or isinstance(self._law, Dependent):
             return True
-        known = {*_FIRST_FORMAT, *self._own, *self._beside, *self._first_format}
+        known = {*_FIRST_FIELDS, *self._own, *self._beside, *(_RANGE if self.family == "truncated_normal" else ())}
         return bool(self._given.keys() - known) or not (self._law.continuous or isinstance(self._law, Fixed))
 
     @property

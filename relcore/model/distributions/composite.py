@@ -49,7 +49,6 @@ class Discrete(Composite):
     values: Any = param.Parameter(None, precedence=2, doc="The values that it can take.")
     chances: Any = param.Parameter(None, precedence=2, doc="Their probabilities; equal unless given.")
     family = "discrete"
-    _first_format = None
 
     def __init__(
         self, values: Iterable[float] | None = None, chances: Iterable[float] | None = None, **fields: Any
@@ -84,7 +83,6 @@ class Scipy(Composite):
     source: Any = param.Parameter(None, precedence=-2, doc="Its name in scipy.stats.")
     parameters: Any = param.Dict(None, precedence=2, doc="Shapes, loc and scale, by name.")
     family = "scipy"
-    _first_format = ("source", "parameters")
 
     def __init__(self, source: Any = None, parameters: Mapping[str, float] | None = None, **fields: Any) -> None:
         super().__init__(**{"source": source, "parameters": parameters, **fields})

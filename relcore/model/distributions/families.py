@@ -165,7 +165,6 @@ class TruncatedNormal(Distribution):
     family = "truncated_normal"
     _template = laws.NormalLaw()
     _own = ("location", "scale")
-    _first_format = ("lower", "upper")
 
     def _read_from(self, law: Law, given: Fields) -> Fields:
         return {"lower": -math.inf, "upper": math.inf} | super()._read_from(law, given)
@@ -183,7 +182,6 @@ class Triangular(Distribution):
     _template = laws.TriangularLaw()
     _own = ("lower", "mode", "upper")
     _beside = ("peak",)
-    _first_format = None
 
     @classmethod
     def _with_own(cls, template: Any, values: Fields) -> Law:
@@ -217,7 +215,6 @@ class Rayleigh(Distribution):
     _template = laws.RayleighLaw()
     _own = ("scale", "shift")
     _natural_cov = math.sqrt(4 / math.pi - 1)
-    _first_format = None
 
     @classmethod
     def _with_own(cls, template: Any, values: Fields) -> Law:
@@ -242,7 +239,6 @@ class GEV(Distribution):
     _template = laws.ExtremeValueLaw()
     _own = ("location", "scale")
     _beside = _signed = ("shape",)
-    _first_format = None
 
     def _check_ways(self, given: Fields) -> None:
         require("shape" in given, "give the shape: positive for a heavy upper tail, negative for an upper bound.")
@@ -256,7 +252,6 @@ class Poisson(Distribution):
     family = "poisson"
     _template = laws.PoissonLaw()
     _own = ("rate",)
-    _first_format = None
 
     def _check_ways(self, given: Fields) -> None:
         require(not given.keys() & {"std", "cov"}, "a Poisson variable's std is the root of its mean: give only that.")

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Collection
 from typing import Any
 
 from relcore.errors import ProblemError, quote, text, unknown
 
+# A family needs a row only if it goes by other names too. A refusal lists the families in this order first.
 _SYNONYMS = {
     "normal": "gaussian gauss norm nor n",
     "lognormal": "lognorm logn ln lgn loggaussian logarithmicnormal galton",
@@ -25,10 +27,8 @@ _SYNONYMS = {
     "constant": "deterministic determ fixed const det",
     "rayleigh": "",
     "discrete": "categorical",
-    "poisson": "",
-    "mixture": "",
-    "scipy": "",
 }
+_SPELLINGS = {word: family for family, words in _SYNONYMS.items() for word in words.split()}
 # Words that say how many parameters a family has, or nothing at all.
 _FILLER = r"distribut(ion|ed)|dist$|(2|3|two|three)(parameters?|param|par|p)|^shifted|(?<=weibull)2$"
 _NUMERALS = {"1": 1, "i": 1, "one": 1, "2": 2, "ii": 2, "two": 2, "3": 3, "iii": 3, "three": 3}
@@ -53,9 +53,6 @@ def plain_key(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", name).casefold())
 
 
-_SPELLINGS = {word: name for name, words in _SYNONYMS.items() for word in [plain_key(name), *words.split()]}
-
-
 def _extreme_family(key: str) -> str | None:
     """Reads names such as "Gumbel (Type I)", "Extreme II" and "Type I smallest", in any order of their words."""
     words = list(_EXTREME_WORD.finditer(key))
@@ -69,27 +66,29 @@ def _extreme_family(key: str) -> str | None:
     return _EXTREMES.get((*types, *(sides or [None])))  # type: ignore[arg-type]
 
 
-def _family_named(name: str) -> str | None:
+def _family_named(name: str, families: Collection[str]) -> str | None:
     key = re.sub(_FILLER, "", plain_key(name))
-    return _SPELLINGS.get(key) or _extreme_family(key)
+    by_key = {family.replace("_", ""): family for family in families}
+    return _SPELLINGS.get(key) or by_key.get(key) or _extreme_family(key)
 
 
-def family_name(name: Any) -> str:
-    """The family that `name` stands for, in any usual spelling.
+def family_name(name: Any, families: Collection[str]) -> str:
+    """The one of the `families` that `name` stands for, in any usual spelling.
 
     Examples
     --------
-    >>> [family_name(name) for name in ("Log-Normal", "Gumbel (Type I)", "Extreme II", "Normal (Gaussian)")]
+    >>> from relcore import FAMILIES
+    >>> [family_name(name, FAMILIES) for name in ("Log-Normal", "Gumbel (Type I)", "Extreme II", "Normal (Gaussian)")]
     ['lognormal', 'gumbel', 'frechet', 'normal']
     """
-    whole = _family_named(text(name, "distribution")[:200])
+    whole = _family_named(text(name, "distribution")[:200], families)
     if whole:
         return whole
     # Two names for it, one in brackets or after a stroke, which must then agree.
-    found = {_family_named(part) for part in re.split(r"[()\[\]/,;]", name[:200]) if part.strip()}
+    found = {_family_named(part, families) for part in re.split(r"[()\[\]/,;]", name[:200]) if part.strip()}
     if len(found) > 1 and None not in found:
         raise ProblemError(f"{quote(name)} names {' and '.join(sorted(map(str, found)))} at once. Choose one.")
     family = found.pop() if len(found) == 1 else None
     if family is None:
-        raise unknown("distribution", name, _SYNONYMS)
+        raise unknown("distribution", name, [*_SYNONYMS, *families])
     return family

@@ -46,7 +46,7 @@ def as_distribution(value: Any, *, nested: bool = False) -> Distribution:
 
 def family_of(name: Any) -> type[Distribution]:
     """The family that `name` stands for, in any usual spelling."""
-    return FAMILIES[family_name(name)]
+    return FAMILIES[family_name(name, FAMILIES)]
 
 
 class Mixture(Composite):
@@ -64,7 +64,6 @@ class Mixture(Composite):
     components: Any = param.Parameter(None, precedence=-2, doc="The variables mixed.")
     weights: Any = param.Parameter(None, precedence=2, doc="Their shares; equal unless given.")
     family = "mixture"
-    _first_format = ("components", "weights")
 
     def __init__(self, components: Any = None, weights: Iterable[float] | None = None, **fields: Any) -> None:
         super().__init__(**{"components": components, "weights": weights, **fields})
