@@ -40,6 +40,7 @@ class Dependent(Law):
     pulses: float = 1.0
     chance: float = 1.0
     count: float = 1.0
+    moments = (math.nan, math.nan)
 
     @cached_property
     def _key(self) -> tuple[Any, ...]:
@@ -98,10 +99,6 @@ class Dependent(Law):
     @property
     def continuous(self) -> bool:
         return self.typical.continuous
-
-    @property
-    def moments(self) -> tuple[float, float]:
-        return math.nan, math.nan
 
     def with_moments(self, mean: float, std: float) -> Law:
         raise ProblemError("its parameters are formulas, so its mean and scatter follow from other variables.")

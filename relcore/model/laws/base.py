@@ -51,10 +51,10 @@ class Law:
         """The values that have a mass worth speaking of, in order."""
         return np.empty(0)
 
-    @property
+    @cached_property
     def moments(self) -> tuple[Parameter, Parameter]:
-        """The mean and the standard deviation."""
-        raise NotImplementedError
+        """The mean and the standard deviation. A law that has formulas for them overrides this."""
+        return integrated_moments(self)
 
     def with_moments(self, mean: Parameter, std: Parameter) -> Law:
         """The member of the same family with these moments. By default, this law shifted and stretched."""
@@ -198,6 +198,7 @@ class Fixed(Law):
     """No scatter. Analyses treat it as a constant."""
 
     value: float
+    continuous = False
 
     @property
     def moments(self) -> tuple[float, float]:
@@ -206,10 +207,6 @@ class Fixed(Law):
     @property
     def support(self) -> tuple[float, float]:
         return self.value, self.value
-
-    @property
-    def continuous(self) -> bool:
-        return False
 
     @property
     def atoms(self) -> Array:
@@ -267,10 +264,6 @@ class Maximum(Law):
 
     base: Law
     count: float
-
-    @cached_property
-    def moments(self) -> tuple[float, float]:
-        return integrated_moments(self)
 
     @property
     def support(self) -> tuple[Parameter, Parameter]:

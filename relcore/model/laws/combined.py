@@ -11,7 +11,7 @@ from scipy import optimize, special
 
 from relcore.arrays import FARTHEST, LOG_ROOT_TWO_PI, Array, log_sum
 from relcore.errors import ProblemError, require
-from relcore.model.laws.base import Fixed, Generator, Law, Parameter, integrated_moments, with_masses, within
+from relcore.model.laws.base import Fixed, Generator, Law, Parameter, with_masses, within
 from relcore.model.laws.discrete import table_law
 from relcore.model.laws.families import UniformLaw
 from relcore.model.laws.tails import inverted, log_mass, u_of_log_tails
@@ -63,10 +63,6 @@ class Cut(Law):
         if np.ndim(self.lower):
             return atoms
         return atoms[(atoms >= self.lower) & (atoms <= self.upper)]
-
-    @cached_property
-    def moments(self) -> tuple[float, float]:
-        return integrated_moments(self)
 
     def with_moments(self, mean: Parameter, std: Parameter) -> Law:
         """Search for the law that has these moments once it is cut."""
@@ -200,10 +196,7 @@ class Intermittent(Law):
 
     base: Law
     chance: float
-
-    @property
-    def continuous(self) -> bool:
-        return False
+    continuous = False
 
     @cached_property
     def atoms(self) -> Array:

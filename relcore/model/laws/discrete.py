@@ -25,10 +25,7 @@ class DiscreteLaw(Law):
 
     values: tuple[float, ...]
     chances: tuple[float, ...]
-
-    @property
-    def continuous(self) -> bool:
-        return False
+    continuous = False
 
     @cached_property
     def atoms(self) -> Array:
@@ -81,10 +78,8 @@ def table_law(values: Iterable[float], chances: Iterable[float]) -> Law:
 @dataclass(frozen=True)
 class PoissonLaw(Law):
     rate: Parameter = 1.0
-
-    @property
-    def continuous(self) -> bool:
-        return False
+    continuous = False
+    support = (0.0, math.inf)
 
     @cached_property
     def atoms(self) -> Array:
@@ -95,10 +90,6 @@ class PoissonLaw(Law):
     @cached_property
     def _steps(self) -> Array:
         return self.to_u(np.r_[self.atoms[0] - 1, self.atoms])
-
-    @property
-    def support(self) -> tuple[float, float]:
-        return 0.0, math.inf
 
     @property
     def moments(self) -> tuple[Parameter, Parameter]:

@@ -49,9 +49,7 @@ class NormalLaw(Law):
 
 
 class _Positive(Law):
-    @property
-    def support(self) -> tuple[float, float]:
-        return 0.0, math.inf
+    support = (0.0, math.inf)
 
     @staticmethod
     def _cov(mean: Parameter, std: Parameter) -> Parameter:
