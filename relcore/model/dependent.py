@@ -169,7 +169,7 @@ class Laws(dict[str, Law]):
         settled: dict[Law, Law] = {}  # a vector's elements share one law
         for name in dependents:
             law: Any = declared[name]
-            with at(f"variables.{name.partition('[')[0].removeprefix('char(').removesuffix(')')}"):
+            with at(f"variables.{variable_of(name).removeprefix('char(').removesuffix(')')}"):
                 if law not in settled:
                     settled[law] = self._settle(name, law, elements)
             self[name] = settled[law]

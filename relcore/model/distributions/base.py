@@ -13,7 +13,7 @@ from scipy import special
 
 from relcore import limits
 from relcore.errors import ProblemError, at, number, quote, require, text, unknown, whole
-from relcore.formula import parse
+from relcore.formula import elements, parse
 from relcore.model import laws
 from relcore.model.correlation import SHAPES, Field
 from relcore.model.declared import Declared, Fields
@@ -228,7 +228,9 @@ class Distribution(Plottable, Declared):
 
     @classmethod
     def _own_of(cls, law: Any) -> Fields:
-        """The family's parameters, read from the law before any cut."""
+        """The family's parameters, read from the law before any cut, shift or allowance for a small sample."""
+        law = law.base if isinstance(law, laws.Shifted) else law
+        law = law.fitted if isinstance(law, laws.Predictive) else law
         return {name: getattr(law, name, None) for name in cls._own + cls._beside}
 
     def _read_from(self, law: Law, given: Fields) -> Fields:
@@ -262,7 +264,7 @@ class Distribution(Plottable, Declared):
 
     def _laws(self, name: str) -> dict[str, Law]:
         """The variable's entries among a problem's laws: its elements, and its characteristic value."""
-        entries = dict.fromkeys([f"{name}[{index}]" for index in range(self.size)] if self.size else [name], self._law)
+        entries = dict.fromkeys(elements(name, self.size), self._law)
         if isinstance(self.characteristic, str):
             entries[f"char({name})"] = Dependent(stated_characteristic, (("characteristic", self.characteristic),))
         elif self.characteristic is not None:
@@ -358,7 +360,8 @@ class Distribution(Plottable, Declared):
 
     def to_dict(self) -> Fields:
         """The variable as it stands in a problem file."""
-        return {"distribution": self.family, **self._given}
+        fields = {name: list(value) if isinstance(value, tuple) else value for name, value in self._given.items()}
+        return {"distribution": self.family, **fields}
 
     def __str__(self) -> str:
         fields = self.param.objects(instance=False)

@@ -70,9 +70,6 @@ class Discrete(Composite):
         require(abs(total - 1) <= _ROUNDED, f"the chances add up to {total:g}, not to 1.")
         return table_law(values, chances)
 
-    def to_dict(self) -> Fields:
-        return {name: list(value) if isinstance(value, tuple) else value for name, value in super().to_dict().items()}
-
 
 class Scipy(Composite):
     """Any distribution of scipy.stats: ``Scipy(stats.t(5))``, ``Scipy("t", {"df": 5})`` or ``Scipy(stats.Normal())``.

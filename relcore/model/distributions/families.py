@@ -38,10 +38,6 @@ class _Estimable(Distribution):
             return laws.Predictive(super()._with_own(template.fitted, values), template.count)
         return super()._with_own(template, values)
 
-    @classmethod
-    def _own_of(cls, law: Any) -> Fields:
-        return super()._own_of(law.fitted if isinstance(law, laws.Predictive) else law)
-
 
 class _Shiftable(_Estimable):
     """A family of positive values, which a third parameter can move."""
@@ -52,10 +48,6 @@ class _Shiftable(_Estimable):
     def _with_own(cls, template: Any, values: Fields) -> Law:
         law = super()._with_own(template, values)
         return laws.Shifted(law, values["shift"]) if "shift" in values else law
-
-    @classmethod
-    def _own_of(cls, law: Any) -> Fields:
-        return super()._own_of(law.base if isinstance(law, laws.Shifted) else law)
 
 
 class Normal(_Estimable):

@@ -106,8 +106,7 @@ class Mixture(Composite):
         return super().replace(**{"components": [part.replace() for part in self.components]} | changes)
 
     def to_dict(self) -> Fields:
-        parts = [part.to_dict() for part in self.components]
-        return super().to_dict() | {"components": parts, "weights": list(self.weights)}
+        return super().to_dict() | {"components": [part.to_dict() for part in self.components]}
 
 
 def _component(value: Any) -> Distribution:
