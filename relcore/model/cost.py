@@ -9,7 +9,7 @@ import param
 
 from relcore.errors import at, number, require, text
 from relcore.formula import parse
-from relcore.model.declared import Declared, Fields
+from relcore.model.declared import Declared, Fields, fields_in
 from relcore.model.fields import typed
 from relcore.model.limit_state import written
 from relcore.model.named import NamedTable, converted, table_field
@@ -42,8 +42,7 @@ class Design(Declared):
         bounds: Mapping[str, Sequence[float]] | None = None,
         **unknown_fields: Any,
     ) -> None:
-        fields: Fields = {"minimize": minimize, "bounds": bounds}
-        super().__init__(**fields, **unknown_fields)
+        super().__init__(**fields_in(locals()))
 
     def _resolve(self, given: Fields) -> Fields:
         require(

@@ -204,6 +204,12 @@ class Declared(param.Parameterized, metaclass=_Signed):
         return repr(self)
 
 
+def fields_in(arguments: Fields) -> Fields:
+    """The fields among the `locals()` of a constructor that names them and ends in ``**unknown_fields``."""
+    named = {name: value for name, value in arguments.items() if name not in ("self", "__class__", "unknown_fields")}
+    return named | arguments["unknown_fields"]
+
+
 def _rebuild(kind: type[Declared], fields: Fields) -> Declared:
     return kind(**fields)
 

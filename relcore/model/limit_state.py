@@ -9,7 +9,7 @@ import param
 
 from relcore.errors import require, text
 from relcore.formula import parse
-from relcore.model.declared import Fields, Targeted
+from relcore.model.declared import Fields, Targeted, fields_in
 from relcore.model.fields import typed
 from relcore.model.named import check_label
 from relcore.solvers.python_model import PythonModel
@@ -49,13 +49,7 @@ class LimitState(Targeted):
         description: str | None = None,
         **unknown_fields: Any,
     ) -> None:
-        fields: Fields = {
-            "formula": formula,
-            "target_beta": target_beta,
-            "target_pf": target_pf,
-            "description": description,
-        }
-        super().__init__(**fields, **unknown_fields)
+        super().__init__(**fields_in(locals()))
 
     def _resolve(self, given: Fields) -> Fields:
         formula = given.get("formula")

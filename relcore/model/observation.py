@@ -17,7 +17,7 @@ import param
 from relcore.errors import ProblemError, number, require, text
 from relcore.formula import Formula, parse
 from relcore.formula.operations import COMPARISONS
-from relcore.model.declared import Declared, Fields
+from relcore.model.declared import Declared, Fields, fields_in
 from relcore.model.fields import NumberField, typed
 
 _SEVERAL = re.compile(r"[<>≤≥][^(),<>≤≥]*[<>≤≥]|\sand\s|&")  # as in 90 < R < 120
@@ -84,16 +84,7 @@ class Observation(Declared):
         description: str | None = None,
         **unknown_fields: Any,
     ) -> None:
-        fields: Fields = {
-            "formula": formula,
-            "measured": measured,
-            "std": std,
-            "cov": cov,
-            "t": t,
-            "survived": survived,
-            "description": description,
-        }
-        super().__init__(**fields, **unknown_fields)
+        super().__init__(**fields_in(locals()))
 
     def _resolve(self, given: Fields) -> Fields:
         text(given.get("description", ""), "description")

@@ -17,7 +17,7 @@ from relcore.case.snapshot import Snapshot
 from relcore.errors import ProblemError, at, number, quote, require, text
 from relcore.formatting import counted, html_table, printable, short, text_table
 from relcore.model.cost import Design
-from relcore.model.declared import Declared, Fields, Targeted
+from relcore.model.declared import Declared, Fields, Targeted, fields_in
 from relcore.model.distributions import as_distribution
 from relcore.model.fields import NumberField, Span, typed
 from relcore.model.limit_state import LimitState, check_limit_state_name, written
@@ -128,24 +128,8 @@ class Problem(Plottable, Targeted):
         description: str | None = None,
         **unknown_fields: Any,
     ) -> None:
-        fields: Fields = {
-            "variables": variables,
-            "limit_states": limit_states,
-            "title": title,
-            "description": description,
-            "constants": constants,
-            "definitions": definitions,
-            "correlation": correlation,
-            "system": system,
-            "target_beta": target_beta,
-            "target_pf": target_pf,
-            "period": period,
-            "observations": observations,
-            "design": design,
-            "calibration": calibration,
-            "model": model,
-        }
-        super().__init__(**fields, **unknown_fields)
+        # The order of the fields is the one in which `repr` and `script` write them.
+        super().__init__(**dict.fromkeys(["variables", "limit_states", "title", "description"]) | fields_in(locals()))
         self._file_text: str | None = None  # of the file that it was read from, whose comments a save keeps
 
     def _resolve(self, given: Fields) -> Fields:
