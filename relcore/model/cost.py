@@ -7,12 +7,12 @@ from typing import Any
 
 import param
 
-from relcore.errors import at, number, require, text
+from relcore.errors import at, require, text
 from relcore.formula import parse
 from relcore.model.declared import Declared, Fields, fields_in
 from relcore.model.fields import typed
 from relcore.model.limit_state import written
-from relcore.model.named import NamedTable, converted, table_field
+from relcore.model.named import NamedTable, bounds_of, converted, table_field
 
 
 class Design(Declared):
@@ -51,17 +51,9 @@ class Design(Declared):
         if not callable(given["minimize"]):
             with at("minimize"):
                 parse(text(given["minimize"], "the cost"))
-        given["bounds"] = converted(given["bounds"], "bounds", _bounds)
+        given["bounds"] = converted(given["bounds"], "bounds", bounds_of)
         return {"bounds": NamedTable(self, "bounds")}
 
     def __str__(self) -> str:
         bounds = ", ".join(f"{lower:g} ≤ {name} ≤ {upper:g}" for name, (lower, upper) in self.bounds.items())
         return f"minimise {written(self.minimize)} with {bounds}"
-
-
-def _bounds(pair: Any) -> tuple[float, float]:
-    require(isinstance(pair, list | tuple) and len(pair) == 2, "give two numbers: [lower, upper].")
-    lower = number(pair[0], "lower")
-    upper = number(pair[1], "upper")
-    require(lower < upper, f"lower ({lower:g}) must be below upper ({upper:g}).")
-    return lower, upper

@@ -8,7 +8,7 @@ from typing import Any
 import param
 
 from relcore import limits
-from relcore.errors import at, quote, require, unknown
+from relcore.errors import at, number, quote, require, unknown
 from relcore.formula import check_name
 from relcore.model.declared import Declared, Fields
 
@@ -81,6 +81,15 @@ def converted(
         with at(f"{field}.{name}"):
             entries[name] = convert(value)
     return entries
+
+
+def bounds_of(pair: Any, advice: str = "") -> tuple[float, float]:
+    """The `advice` is for bounds that leave no room."""
+    require(isinstance(pair, list | tuple) and len(pair) == 2, "give two numbers: [lower, upper].")
+    lower = number(pair[0], "lower")
+    upper = number(pair[1], "upper")
+    require(lower < upper, f"lower ({lower:g}) must be below upper ({upper:g}). {advice}".strip())
+    return lower, upper
 
 
 def built(kind: Any, value: Any) -> Any:

@@ -10,6 +10,7 @@ import param
 
 from relcore.errors import at, number, quote, require, text, unknown
 from relcore.model.declared import Declared, Fields
+from relcore.model.named import bounds_of
 
 _MOST_SITUATIONS = 1_000
 _MOST_FACTORS = 20
@@ -74,11 +75,7 @@ class CalibrationPlan(Declared):
 
 def _bounds(name: Any, pair: Any) -> tuple[float, float]:
     with at(f"factors.{name}"):
-        require(isinstance(pair, list | tuple) and len(pair) == 2, "give two numbers: [lower, upper].")
-        lower = number(pair[0], "lower")
-        upper = number(pair[1], "upper")
-        require(lower < upper, f"lower ({lower:g}) must be below upper ({upper:g}). To hold a factor, leave it out.")
-    return lower, upper
+        return bounds_of(pair, "To hold a factor, leave it out.")
 
 
 def _situation(place: int, situation: Any, factors: Collection[str]) -> Fields:
