@@ -8,7 +8,7 @@ import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -332,8 +332,7 @@ def evaluating(snapshot: Snapshot, options: Mapping[str, Any]) -> Iterator[Evalu
     require("cancel" not in given or hasattr(given["cancel"], "is_set"), "cancel must be a threading.Event.")
     max_calls = whole(given["max_calls"], "max_calls", 1) if "max_calls" in given else math.inf
     executor, slots = choose_executor(given.get("executor"), given.get("workers"))
-    store = Store(given["store"]) if "store" in given else None
-    try:
+    with closing(Store(given["store"])) if "store" in given else nullcontext() as store:
         yield Evaluator(
             snapshot,
             max_calls=max_calls,
@@ -344,6 +343,3 @@ def evaluating(snapshot: Snapshot, options: Mapping[str, Any]) -> Iterator[Evalu
             slots=slots if executor or "workers" in given else 0,
             store=store,
         )
-    finally:
-        if store:
-            store.close()

@@ -11,6 +11,7 @@ import json
 import os
 import sqlite3
 from collections.abc import Iterable
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -214,18 +215,15 @@ def read_store(path: str | os.PathLike[str]) -> pd.DataFrame:
     """
     import pandas as pd
 
-    db = _connect(path)
     layouts: dict[int, Any] = {}
     rows: list[Any] = []
-    try:
+    with closing(_connect(path)) as db:
         if names := _names_of_format_1(db):
             layouts[0] = names[0], [f"g:{name}" for name in names[1]]
             rows += db.execute("SELECT 0, inputs, g, error FROM runs ORDER BY rowid")
         if _version(db) > 1:
             layouts |= {key: json.loads(columns) for key, columns in db.execute("SELECT id, columns FROM layouts")}
             rows += db.execute("SELECT layout, inputs, results, error FROM points ORDER BY rowid")
-    finally:
-        db.close()
     records = []
     for layout, inputs, results, error in rows:
         input_names, result_names = layouts[layout]
