@@ -22,8 +22,7 @@ LEAST_BUDGET = 4 * len(_PLACES)
 
 def relative_noise(places: Array, g: Array) -> Array:
     """For each column of g, its scatter about a cubic ÷ its range; infinite where it is flat or undefined."""
-    if not np.isfinite(g).all():
-        g = np.where(np.isfinite(g).all(axis=0), g, 0.0)
+    g = np.where(np.isfinite(g).all(axis=0), g, 0.0)
     basis = np.vander(places, 4)
     change = g - g[0]
     left = change - basis @ np.linalg.lstsq(basis, change)[0]

@@ -128,11 +128,6 @@ class Joint:
     def _all_normal(self) -> bool:
         return all(isinstance(law, NormalLaw) for law in self.laws)
 
-    def with_laws(self, changed: Mapping[str, Law]) -> Joint:
-        return Joint(
-            {name: changed.get(name, law) for name, law in zip(self.names, self.laws, strict=True)}, self.correlation
-        )
-
     def to_x(self, u: Array) -> Array:
         """The result is laid out variable by variable, which is how formulas read it."""
         return self._from_normals(self._normals(u)).T

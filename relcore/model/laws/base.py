@@ -99,11 +99,11 @@ class Law:
         return self.to_u(x if self.continuous else np.nextafter(x, -np.inf))
 
     @cached_property
+    @np.errstate(all="ignore")
     def mode(self) -> float:
         ends = [end for end in self.support if math.isfinite(end)]
         grid = np.unique(np.r_[self.from_u(np.linspace(-6, 6, 481)), ends])
-        with np.errstate(all="ignore"):
-            heights = np.nan_to_num(self.logpdf(grid), nan=-np.inf, posinf=np.inf)
+        heights = np.nan_to_num(self.logpdf(grid), nan=-np.inf, posinf=np.inf)
         if heights.max() == heights.min():
             return self.mean
         for _ in range(5 if self.continuous else 0):
@@ -111,8 +111,7 @@ class Law:
             if grid[best] in ends:
                 break
             grid = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 41)
-            with np.errstate(all="ignore"):
-                heights = self.logpdf(grid)
+            heights = self.logpdf(grid)
         return float(grid[heights.argmax()])
 
 

@@ -356,10 +356,6 @@ class Bounded(Law):
     def width(self) -> Parameter:
         return self.upper - self.lower
 
-    def _inside(self, mean: Parameter) -> Parameter:
-        refusal = "the mean ({:g}) must lie between lower ({:g}) and upper ({:g})."
-        return allowed(mean, (self.lower < mean) & (mean < self.upper), refusal, mean, *self.support)
-
     def _shares(self, x: Array) -> tuple[Array, Array]:
         """The parts of the width that lie below and above x."""
         return np.clip((x - self.lower) / self.width, 0, 1), np.clip((self.upper - x) / self.width, 0, 1)
@@ -448,7 +444,9 @@ class BetaLaw(Bounded, ByTails):
         return self.lower + self.width * share, self.width * np.sqrt(share * (1 - share) / (total + 1))
 
     def with_moments(self, mean: Parameter, std: Parameter) -> Law:
-        widest = np.sqrt((self._inside(mean) - self.lower) * (self.upper - mean))
+        refusal = "the mean ({:g}) must lie between lower ({:g}) and upper ({:g})."
+        inside = allowed(mean, (self.lower < mean) & (mean < self.upper), refusal, mean, *self.support)
+        widest = np.sqrt((inside - self.lower) * (self.upper - mean))
         std = allowed(std, std < widest, "with these bounds and this mean, std must be below {:.4g}.", widest)
         total = (widest / std) ** 2 - 1
         share = (mean - self.lower) / self.width
