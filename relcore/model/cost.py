@@ -12,7 +12,7 @@ from relcore.formula import parse
 from relcore.model.declared import Declared, Fields, fields_in
 from relcore.model.fields import typed
 from relcore.model.limit_state import written
-from relcore.model.named import NamedTable, bounds_of, converted, table_field
+from relcore.model.named import NamedTable, checked_bounds, converted, table_field
 
 
 class Design(Declared):
@@ -51,7 +51,7 @@ class Design(Declared):
         if not callable(given["minimize"]):
             with at("minimize"):
                 parse(text(given["minimize"], "the cost"))
-        given["bounds"] = converted(given["bounds"], "bounds", bounds_of)
+        given["bounds"] = converted(given["bounds"], "bounds", checked_bounds)
         return {"bounds": NamedTable(self, "bounds")}
 
     def __str__(self) -> str:

@@ -83,7 +83,7 @@ def converted(
     return entries
 
 
-def bounds_of(pair: Any, advice: str = "") -> tuple[float, float]:
+def checked_bounds(pair: Any, advice: str = "") -> tuple[float, float]:
     """The `advice` is for bounds that leave no room."""
     require(isinstance(pair, list | tuple) and len(pair) == 2, "give two numbers: [lower, upper].")
     lower = number(pair[0], "lower")

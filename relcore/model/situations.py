@@ -10,7 +10,7 @@ import param
 
 from relcore.errors import at, number, quote, require, text, unknown
 from relcore.model.declared import Declared, Fields
-from relcore.model.named import bounds_of
+from relcore.model.named import checked_bounds
 
 _MOST_SITUATIONS = 1_000
 _MOST_FACTORS = 20
@@ -75,7 +75,7 @@ class CalibrationPlan(Declared):
 
 def _bounds(name: Any, pair: Any) -> tuple[float, float]:
     with at(f"factors.{name}"):
-        return bounds_of(pair, "To hold a factor, leave it out.")
+        return checked_bounds(pair, "To hold a factor, leave it out.")
 
 
 def _situation(place: int, situation: Any, factors: Collection[str]) -> Fields:
