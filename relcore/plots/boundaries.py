@@ -146,19 +146,23 @@ def plane_of(
     return max(pairs, key=lambda pair: np.sqrt(shares[:, pair].sum(axis=1)).sum())
 
 
-def surveyed(axes: Axes, height: Callable[[Array, Array], Array], dimension: int = 2) -> tuple[Array, Array, Array]:
-    """A grid over the axes: its x, its y, and `height(x, y)` as a table."""
-    count = int(np.clip((_GRID_NUMBERS / dimension) ** 0.5, 16, _GRID))
-    x = np.linspace(axes.x.low, axes.x.high, count)
-    y = np.linspace(axes.y.low, axes.y.high, count)
-    with np.errstate(all="ignore"):
-        heights = height(np.tile(x, count), np.repeat(y, count))
-    return x, y, np.clip(heights, -1e100, 1e100).reshape(count, count)
+class Survey:
+    """A function of all the variables, on a grid over the axes, in the plane of two `columns` that holds `point`."""
 
+    def __init__(self, function: Callable[[Array], Array], axes: Axes, columns: tuple[int, int], point: Array) -> None:
+        count = int(np.clip((_GRID_NUMBERS / len(point)) ** 0.5, 16, _GRID))
+        self.x = np.linspace(axes.x.low, axes.x.high, count)
+        self.y = np.linspace(axes.y.low, axes.y.high, count)
+        points = np.tile(point, (count * count, 1))
+        points[:, columns[1]] = np.repeat(self.y, count)
+        points[:, columns[0]] = np.tile(self.x, count)  # last, so that it stands where the two columns are one
+        with np.errstate(all="ignore"):
+            self.heights = np.clip(function(points), -1e100, 1e100).reshape(count, count)
 
-def level_lines(x: Array, y: Array, heights: Array, level: float = 0) -> list[Array]:
-    """The curves on which the table has this level, each of shape (corners, 2)."""
-    return [np.asarray(line) for line in contourpy.contour_generator(x, y, heights).lines(level)]
+    def contours(self, *levels: float) -> tuple[Array, Array]:
+        """The x and the y of the curves on which the function has these levels."""
+        generator = contourpy.contour_generator(self.x, self.y, self.heights)
+        return joined([np.asarray(line) for level in levels for line in generator.lines(level)])
 
 
 def joined(lines: Sequence[Array]) -> tuple[Array, Array]:
@@ -168,15 +172,9 @@ def joined(lines: Sequence[Array]) -> tuple[Array, Array]:
     return corners[:, 0], corners[:, 1]
 
 
-def failure_region(x: Array, y: Array, margins: Array) -> list[list[Array]]:
-    """Where the table is 0 or less, as `Axes.region` takes it."""
-    corners, offsets = contourpy.contour_generator(x, y, margins, fill_type="OuterOffset").filled(-np.inf, 0)[:2]
+def failure_region(*margins: Survey) -> list[list[Array]]:
+    """Where any of these surveys of one grid is 0 or less, as `Axes.region` takes it."""
+    least = np.fmin.reduce([margin.heights for margin in margins])
+    generator = contourpy.contour_generator(margins[0].x, margins[0].y, least, fill_type="OuterOffset")
+    corners, offsets = generator.filled(-np.inf, 0)[:2]
     return [np.split(np.asarray(ring), np.asarray(ends)[1:-1]) for ring, ends in zip(corners, offsets, strict=True)]
-
-
-def through(point: Array, columns: tuple[int, int], across: Array, up: Array) -> Array:
-    """Points in the plane of these columns that holds `point`."""
-    points = np.tile(point, (len(across), 1))
-    points[:, columns[1]] = up
-    points[:, columns[0]] = across  # last, so that it stands where the two columns are one
-    return points

@@ -86,19 +86,17 @@ def design(optimum: Optimum) -> hv.Overlay:
 
 
 def _equal_cost(axes: Axes, space: DesignSpace, best: Array, columns: tuple[int, int]) -> list[hv.Curve]:
-    def cost(across: Array, up: Array) -> Array:
-        costs = space.costs(space.inside(boundaries.through(best, columns, across, up)))
+    def cost(designs: Array) -> Array:
+        costs = space.costs(space.inside(designs))
         return np.where(np.isfinite(costs), costs, np.nan)
 
     within = Axes(*(Axis("", space.lower[column], space.upper[column]) for column in columns))
-    x, y, costs = boundaries.surveyed(within, cost, len(best))
-    known = costs[np.isfinite(costs)]
+    survey = boundaries.Survey(cost, within, columns, best)
+    known = survey.heights[np.isfinite(survey.heights)]
     levels = np.linspace(known.min(), known.max(), _COST_LINES + 2)[1:-1] if known.size else ()
-    others = boundaries.joined([line for level in levels for line in boundaries.level_lines(x, y, costs, level)])
-    own = boundaries.joined(boundaries.level_lines(x, y, costs, space.cost(best)))
     return [
-        axes.line(*others, GREY, label="equal cost", width=1),
-        axes.line(*own, INK, label="the best one's cost"),
+        axes.line(*survey.contours(*levels), GREY, label="equal cost", width=1),
+        axes.line(*survey.contours(space.cost(best)), INK, label="the best one's cost"),
     ]
 
 

@@ -46,24 +46,20 @@ def limit_states(
     stars = np.vstack([_in_plane(boundary.design_points, columns, 0) for boundary in found])
     axes = _axes(joint.names, columns, stars, np.concatenate(tracks))
 
-    def survey(boundary: boundaries.Boundary) -> tuple[Array, Array, Array]:
-        def margin(across: Array, up: Array) -> Array:
-            return boundary.margin(joint.to_x(boundaries.through(boundary.anchor, columns, across, up)))
+    def survey(boundary: boundaries.Boundary) -> boundaries.Survey:
+        return boundaries.Survey(lambda u: boundary.margin(joint.to_x(u)), axes, columns, boundary.anchor)
 
-        return boundaries.surveyed(axes, margin, joint.dimension)
-
-    grids = [survey(boundary) for boundary in found]
+    surveys = [survey(boundary) for boundary in found]
     names = [_verdict(estimate) for estimate in shown]
     if len({shortened(estimate.name, _SHORT_NAME) for estimate in shown}) < len(shown):  # alike once shortened
         names = [_verdict(estimate, len(estimate.name)) for estimate in shown]
     colours = palette(names)
-    edges = [(name, *boundaries.joined(boundaries.level_lines(*grid))) for name, grid in zip(names, grids, strict=True)]
+    edges = [(name, *margin.contours(0)) for name, margin in zip(names, surveys, strict=True)]
     earlier, present = [], []
     for name, track in zip(names, tracks, strict=True):
         reached = track[1 : step + 1]
         earlier += [(name, *_ellipse(density, 1)) for density in reached[:-1]]
         present += [(name, *_ellipse(density, radius)) for density in reached[-1:] for radius in (1, 2)]
-    any_fails = np.fmin.reduce([margins for _, _, margins in grids])
     unseen = [
         e.name
         for e, b in zip(shown, found, strict=True)
@@ -80,7 +76,7 @@ def limit_states(
     nominal = boundaries.joined([np.column_stack(_ellipse(tracks[0][0], radius)) for radius in (1, 2)])
     return axes.figure(
         "\n".join(title),
-        axes.region(boundaries.failure_region(grids[0][0], grids[0][1], any_fails), GREY, label="a limit state fails"),
+        axes.region(boundaries.failure_region(*surveys), GREY, label="a limit state fails"),
         axes.curves(edges, colours, width=3.5),
         axes.line(*nominal, INK, label="the variables' own density, 1σ and 2σ", width=1.5, dash="dotted"),
         axes.curves(earlier, colours, width=1, dash="dashed", alpha=0.5, legend=False),

@@ -128,19 +128,15 @@ def swarm(point: ProbablePoint, iteration: int | None = None) -> hv.Overlay:
             for side, label in enumerate(labels)
         )
     )
-    region = []
+    region = None
     if boundaries.is_formula(snapshot):
         anchor = np.where(np.isnan(best), joint.means, best)
         event = snapshot.events[-1]
-        grid = boundaries.surveyed(
-            axes,
-            lambda a, b: event.margin(snapshot.margins(boundaries.through(anchor, columns, a, b))),
-            joint.dimension,
-        )
-        region = [axes.region(boundaries.failure_region(*grid), RED, label="failure region")]
+        survey = boundaries.Survey(lambda x: event.margin(snapshot.margins(x)), axes, columns, anchor)
+        region = axes.region(boundaries.failure_region(survey), RED, label="failure region")
     return axes.figure(
         f"The swarm at iteration {iteration} of {last}",
-        *region,
+        region,
         axes.dots(*start, GREY, label="start", size=5, alpha=0.5),
         axes.dots(*now, BLUE, label="particles", size=7, alpha=0.7),
         axes.dots(*placed(joint.means[None]), INK, label="mean", marker="x", size=10),

@@ -53,10 +53,7 @@ def weights(
     centres = np.vstack([np.zeros(joint.dimension), boundary.design_points])
     frame = placed(joint.to_x(np.vstack([centres - 1.5, centres + 1.5])), 0.0)
     axes = Axes(*(_axis(snapshot, columns, side, safe, failed, frame) for side in (0, 1)))
-    anchor = joint.to_x(boundary.anchor[None])[0]
-    grid = boundaries.surveyed(
-        axes, lambda a, b: boundary.margin(boundaries.through(anchor, columns, a, b)), joint.dimension
-    )
+    survey = boundaries.Survey(boundary.margin, axes, columns, joint.to_x(boundary.anchor[None])[0])
     title = [f"{shortened(estimate.name)}: {pf_in_words(estimate)}", _count(result.method, points)]
     if shares.any():
         title.append(f"The heaviest point is {percent(shares.max())} of Pf")
@@ -65,7 +62,7 @@ def weights(
     added = [estimate.details["reference"], -2, -1] if "reference" in estimate.details else []
     return axes.figure(
         "\n".join([*title, boundary.remark]),
-        axes.region(boundaries.failure_region(*grid), RED, label="failure region"),
+        axes.region(boundaries.failure_region(survey), RED, label="failure region"),
         axes.dots(safe[0], safe[1], GREY, label="safe points", size=3.5, alpha=0.4),
         axes.dots(
             failed[0],
@@ -75,7 +72,7 @@ def weights(
             size=np.clip(_WHOLE_PF * np.sqrt(shares[failed_rows]), *_SIZES),
             alpha=0.5,
         ),
-        axes.line(*boundaries.joined(boundaries.level_lines(*grid)), INK, label="g = 0", width=1.5),
+        axes.line(*survey.contours(0), INK, label="g = 0", width=1.5),
         _added(axes, placed(x[added], points.margin[added])) if added else None,
         axes.dots(stars[0], stars[1], BLUE, label="design point", marker="star", size=22),
         height=480,
