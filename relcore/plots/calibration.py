@@ -7,7 +7,7 @@ import numpy as np
 
 from relcore.design.calibration import Calibration
 from relcore.plots.kinds import plot_of
-from relcore.plots.theme import BLUE, GREY, ORANGE, Axes, Axis, height_of_rows
+from relcore.plots.theme import BLUE, GREY, ORANGE, Axes, Axis
 
 _LARGEST_DOT = 16  # pixels
 
@@ -33,5 +33,4 @@ def situations(calibration: Calibration) -> hv.Overlay:
         axes.upright(calibration.target_beta, label="target"),
         axes.dots(before, rows, ORANGE, label="present factors", marker="square", size=0.85 * sizes),
         axes.dots(after, rows, BLUE, label="calibrated", size=sizes),
-        height=height_of_rows(len(rows)),
     )

@@ -23,7 +23,7 @@ from relcore.model.limit_state import SYSTEM
 from relcore.model.problem import Problem
 from relcore.plots.kinds import plot_of
 from relcore.plots.subjects import rounded
-from relcore.plots.theme import BLUE, INK, ORANGE, RED, Axes, Axis, height_of_rows, shortened
+from relcore.plots.theme import BLUE, INK, ORANGE, RED, Axes, Axis, shortened
 
 DENSITY_LABEL = "Probability density"
 _PLACES = 241  # at which a density is drawn
@@ -128,7 +128,7 @@ def of_variables(problem: Problem) -> hv.Overlay:
     require(columns, "no variable of the limit states has any scatter, so there is no density to draw.")
     shown = columns[:_MOST_ROWS]
     names = [firsts[joint.names[column]] for column in shown]
-    axes = Axes(Axis("Standard deviations from the mean", -4, 4), Axis.of_rows(names))
+    axes = Axes(Axis("Standard deviations from the mean", -4, 4), Axis.of_rows(names, each=52))
     words = [
         f"{problem.variables[name].family}, {rounded(joint.means[column])} ± {rounded(joint.stds[column], 3)} "
         + problem.variables[name].unit
@@ -141,7 +141,6 @@ def of_variables(problem: Problem) -> hv.Overlay:
         f"{which}\n{remark}",
         axes.region([[outline] for outline in outlines], BLUE, label="density", alpha=0.4),
         axes.notes(axes.x.at(0.01), 0.35 - np.arange(len(shown)), words),
-        height=height_of_rows(len(shown), 52),
     )
 
 

@@ -10,7 +10,7 @@ from relcore.formatting import probability
 from relcore.plots.densities import DENSITY_LABEL, bulk, places, profile_of, with_spikes
 from relcore.plots.kinds import plot_of
 from relcore.plots.subjects import pf_in_words, rounded
-from relcore.plots.theme import BLUE, ORANGE, RED, SKY, Axes, Axis, height_of_rows, shortened
+from relcore.plots.theme import BLUE, ORANGE, RED, SKY, Axes, Axis, shortened
 from relcore.studies.distribution.quantiles import QuantityDistribution
 
 _SAMPLES = 8192
@@ -66,7 +66,7 @@ def tails(found: QuantityDistribution) -> hv.Overlay:
 def sobol(found: QuantityDistribution) -> hv.Overlay:
     """Each variable's share of the variance, alone and with its interactions."""
     names = sorted(found.sobol_total, key=found.sobol_total.__getitem__, reverse=True)[:_MOST_ROWS]
-    axes = Axes(Axis("Share of the variance", 0, 102, unit="%"), Axis.of_rows(names or [""]))
+    axes = Axes(Axis("Share of the variance", 0, 102, unit="%"), Axis.of_rows(names or [""], each=40))
     first, total = (
         100 * np.array([shares[name] for name in names]) for shares in (found.sobol_first, found.sobol_total)
     )
@@ -74,5 +74,4 @@ def sobol(found: QuantityDistribution) -> hv.Overlay:
         f"{shortened(found.name)}: " + ("where its scatter comes from" if names else "no Sobol indices; see the notes"),
         axes.bars(first, BLUE, label="alone (first order)", offset=-0.18, thickness=0.34),
         axes.bars(total, SKY, label="with interactions (total)", offset=0.18, thickness=0.34),
-        height=height_of_rows(len(names), 40),
     )

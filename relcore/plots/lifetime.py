@@ -11,7 +11,7 @@ from relcore import formatting as show
 from relcore.arrays import pf_of
 from relcore.methods.results import Estimate
 from relcore.plots.kinds import plot_of
-from relcore.plots.theme import BLUE, GREEN, GREY, INK, ORANGE, RED, Axes, Axis, height_of_rows
+from relcore.plots.theme import BLUE, GREEN, GREY, INK, ORANGE, RED, Axes, Axis
 from relcore.studies.lifetime.combination import LoadCombination
 from relcore.studies.lifetime.service_life import ServiceLife
 from relcore.studies.lifetime.updating import Updating
@@ -54,7 +54,7 @@ def _estimates_in_rows(
     lower, upper = np.array([estimate.interval or (np.nan, np.nan) for estimate in estimates]).T
     beta = rows[main].target_beta
     target = None if beta is None else pf_of(beta)
-    axes = Axes(Axis.around(_PF, pf, lower, upper, target, log=True, margin=0.15), Axis.of_rows(list(rows)))
+    axes = Axes(Axis.around(_PF, pf, lower, upper, target, log=True, margin=0.15), Axis.of_rows(list(rows), each=50))
     places = -np.arange(len(rows))
     chosen = np.array([name == main for name in rows])
     figures = [f"  β {estimate.as_text()['β']}" for estimate in estimates]
@@ -66,7 +66,6 @@ def _estimates_in_rows(
         axes.notes(pf, places + _LABEL_RISE, figures),
         axes.upright(rule[0], INK, label=rule[1], dash="dotted") if rule else None,
         axes.upright(target, RED, label="target") if target else None,
-        height=height_of_rows(len(rows), 50),
     )
 
 

@@ -16,7 +16,7 @@ from relcore.model.limit_state import SYSTEM
 from relcore.plots import boundaries
 from relcore.plots.kinds import plot_of
 from relcore.plots.subjects import PF_LABEL, by_urgency, pf_in_words
-from relcore.plots.theme import BLUE, GREEN, GREY, INK, ORANGE, RED, Axes, Axis, height_of_rows, palette, shortened
+from relcore.plots.theme import BLUE, GREEN, GREY, INK, ORANGE, RED, Axes, Axis, palette, shortened
 
 _MOST_CURVES = 8
 _MOST_ROWS = 20
@@ -145,7 +145,7 @@ def against_targets(estimates: Mapping[str, Estimate], verdicts: Mapping[str, st
     limits = np.array([math.nan if e.target_beta is None else pf_of(e.target_beta) for e in shown])
     axes = Axes(
         Axis.around(PF_LABEL, pf / 2, np.minimum(pf * 2, 1), ends, limits, log=True),
-        Axis.of_rows([estimate.name for estimate in shown]),
+        Axis.of_rows([estimate.name for estimate in shown], each=52),
     )
     rows = -np.arange(len(shown))
     outcomes = np.array([verdicts[estimate.name] or "" for estimate in shown])
@@ -164,5 +164,4 @@ def against_targets(estimates: Mapping[str, Estimate], verdicts: Mapping[str, st
         if all(outcomes)
         else axes.dots(pf[outcomes == ""], rows[outcomes == ""], BLUE, label="no target", size=12),
         axes.notes(axes.x.at(0.01), rows + 0.36, words),
-        height=height_of_rows(len(shown), 52),
     )

@@ -12,7 +12,7 @@ from relcore.methods.results import OK
 from relcore.plots.backends import BETA_LABEL
 from relcore.plots.kinds import plot_of
 from relcore.plots.subjects import PF_LABEL, method_colour
-from relcore.plots.theme import BLUE, GREEN, INK, ORANGE, RED, Axes, Axis, height_of_rows, palette, shortened
+from relcore.plots.theme import BLUE, GREEN, INK, ORANGE, RED, Axes, Axis, palette, shortened
 from relcore.studies.comparing.comparison import Comparison
 from relcore.studies.comparing.magnification import MagnificationSweep
 from relcore.studies.comparing.repeats import Repeats
@@ -34,7 +34,7 @@ def intervals(comparison: Comparison) -> hv.Overlay:
     near = np.clip(np.append(betas[np.isfinite(betas)], ends[np.isfinite(ends)]), centre - _FAR, centre + _FAR)
     axes = Axes(
         Axis.around(BETA_LABEL, near, centre - 0.05, centre + 0.05, target, margin=0.12),
-        Axis.of_rows([METHODS[method].title for method in methods]),
+        Axis.of_rows([METHODS[method].title for method in methods], each=42),
     )
     rows = -np.arange(len(methods))
     places = np.where(np.isfinite(betas), axes.x.clipped(betas), np.nan)
@@ -57,7 +57,6 @@ def intervals(comparison: Comparison) -> hv.Overlay:
         marks(~sampled & ~rough, GREEN, "approximate", "diamond"),
         marks(rough, ORANGE, "not trusted", "triangle"),
         axes.notes(axes.x.at(0.01), rows + 0.33, words),
-        height=height_of_rows(len(methods), 42),
     )
 
 
@@ -70,7 +69,7 @@ def scatter(repeats: Repeats) -> hv.Overlay:
     drawn = np.clip(pfs[pfs > 0], reference.pf / 1e4, 1) if reference.pf > 0 else pfs
     axes = Axes(
         Axis.around(PF_LABEL, drawn, reference.pf / 1.5, reference.pf * 1.5, target, log=True),
-        Axis.of_rows([METHODS[method].title for method in repeats.pf]),
+        Axis.of_rows([METHODS[method].title for method in repeats.pf], each=56),
     )
     rows = -np.arange(len(pfs))
     jitter = 0.4 * (np.arange(repeats.times) * _GOLDEN % 1 - 0.5)
@@ -88,7 +87,6 @@ def scatter(repeats: Repeats) -> hv.Overlay:
         *clouds,
         axes.dots(means, rows, INK, label="mean of the runs", marker="diamond", size=15),
         axes.notes(axes.x.at(0.01), rows + 0.36, words),
-        height=height_of_rows(len(pfs), 56),
     )
 
 

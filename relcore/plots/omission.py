@@ -13,7 +13,7 @@ import numpy as np
 from relcore.errors import require
 from relcore.formatting import index, percent
 from relcore.plots.kinds import plot_of
-from relcore.plots.theme import GREEN, INK, ORANGE, PINK, SKY, Axes, Axis, height_of_rows, shortened
+from relcore.plots.theme import GREEN, INK, ORANGE, PINK, SKY, Axes, Axis, shortened
 from relcore.studies.ranking.importance import Ranking
 from relcore.studies.ranking.omission import OmissionStudy
 
@@ -86,7 +86,7 @@ def _omission(limit_state: str, rows: list[_Row], tolerance: float) -> hv.Overla
     limit = 100 * tolerance
     axes = Axes(
         Axis.around("Change in β", exact, predictions, 0, 1.5 * limit, unit="%", margin=0.03),
-        Axis.of_rows([row.name for row in rows]),
+        Axis.of_rows([row.name for row in rows], each=50),
     )
     places = -np.arange(len(rows))
     marks = [
@@ -102,7 +102,6 @@ def _omission(limit_state: str, rows: list[_Row], tolerance: float) -> hv.Overla
         axes.bars(exact, SKY, label="exact", offset=0.12, thickness=0.44),
         *marks,
         axes.notes(0, places + 0.28, [f" {row.words}" for row in rows]),
-        height=height_of_rows(len(rows), 50),
     )
 
 

@@ -12,7 +12,7 @@ from relcore.errors import whole
 from relcore.plots import boundaries
 from relcore.plots.kinds import plot_of
 from relcore.plots.subjects import unit_of
-from relcore.plots.theme import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, Axes, Axis, height_of_rows, shortened
+from relcore.plots.theme import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, Axes, Axis, shortened
 from relcore.studies.ranking.importance import Ranking
 from relcore.studies.ranking.swarm import ProbablePoint
 
@@ -45,14 +45,14 @@ def factors(ranking: Ranking) -> hv.Overlay:
     }
     table = np.array([[ranking[name][key] for name in names] for key in series])
     table[0] = np.abs(table[0])
-    axes = Axes(Axis.around("Importance factor", table, 0, 1, margin=0.01), Axis.of_rows(names))
+    axes = Axes(Axis.around("Importance factor", table, 0, 1, margin=0.01), Axis.of_rows(names, each=44))
     bars = [
         axes.bars(values, colour, label=label, offset=0.2 * (place - 1.5), thickness=0.19)
         for place, (values, (label, colour)) in enumerate(zip(table, series.values(), strict=True))
     ]
     which = "" if len(names) == len(ranking.variables) else f"\nThe first {len(names)} of {len(ranking.variables)}"
     title = f"{shortened(ranking.limit_state)}: which variables matter{which}"
-    return axes.figure(title, *bars, height=height_of_rows(len(names), 44))
+    return axes.figure(title, *bars)
 
 
 @plot_of(Ranking, "densities")
@@ -76,7 +76,7 @@ def _densities(point: ProbablePoint, names: list[str]) -> hv.Overlay:
     joint = point._snapshot.joint
     columns = [joint.names.index(name) for name in names]
     stars = (np.array([point.x[name] for name in names]) - joint.means[columns]) / joint.stds[columns]
-    axes = Axes(Axis.around("Standard deviations from the mean", stars, -3.5, 3.5), Axis.of_rows(names))
+    axes = Axes(Axis.around("Standard deviations from the mean", stars, -3.5, 3.5), Axis.of_rows(names, each=44))
     z = np.linspace(axes.x.low, axes.x.high, 161)
     outlines, heights = [], []
     for row, (column, star) in enumerate(zip(columns, stars, strict=True)):
@@ -90,7 +90,6 @@ def _densities(point: ProbablePoint, names: list[str]) -> hv.Overlay:
         "A variable matters if failure lies in its tail",
         axes.region(outlines, BLUE, label="density", alpha=0.35),
         axes.dots(stars, heights, RED, label=_POINT_LABEL, marker="star", size=16),
-        height=height_of_rows(len(names), 44),
     )
 
 

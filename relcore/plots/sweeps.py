@@ -12,7 +12,7 @@ from relcore.methods.results import Estimate
 from relcore.plots.backends import BETA_LABEL
 from relcore.plots.kinds import plot_of
 from relcore.plots.subjects import rounded, unit_of
-from relcore.plots.theme import BLUE, GREY, INK, ORANGE, RED, Axes, Axis, height_of_rows, palette, shortened
+from relcore.plots.theme import BLUE, GREY, INK, ORANGE, RED, Axes, Axis, palette, shortened
 from relcore.studies.sweeping.sweepers import SweepPoint, present_value
 from relcore.studies.sweeping.sweeps import Solution, Sweep
 
@@ -138,5 +138,4 @@ def tornado(sweep: Sweep) -> hv.Overlay:
         axes.bars(ends[:, 1], BLUE, label="raised", start=base, offset=0.17, thickness=0.34),
         axes.upright(base, label="now", dash="solid"),
         None if sweep.base.target_beta is None else axes.upright(sweep.base.target_beta, RED, label="target"),
-        height=height_of_rows(len(names)),
     )

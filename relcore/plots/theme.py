@@ -73,6 +73,7 @@ class Axis:
     unit: str = ""
     log: bool = False
     ticks: Mapping[float, str] | None = None
+    height: int | None = None  # in pixels, where the axis settles that of its figure
 
     @classmethod
     def around(cls, label: str, *values: Any, unit: str = "", log: bool = False, margin: float = 0.06) -> Axis:
@@ -88,13 +89,13 @@ class Axis:
         return cls(label, float(low), float(high), unit, log)
 
     @classmethod
-    def of_rows(cls, names: Sequence[str]) -> Axis:
-        """A vertical axis whose row i, from the top, lies at −i."""
+    def of_rows(cls, names: Sequence[str], each: int = 34) -> Axis:
+        """A vertical axis whose row i, from the top, lies at −i and is `each` pixels high."""
         ticks = {
             float(-row): textwrap.fill(name, _LONGEST_TICK, max_lines=2, placeholder="…")
             for row, name in enumerate(names)
         }
-        return cls("", 0.4 - max(len(names), 1), 0.6, ticks=ticks)
+        return cls("", 0.4 - max(len(names), 1), 0.6, ticks=ticks, height=150 + each * max(len(names), 3))
 
     @property
     def title(self) -> str:
@@ -294,6 +295,7 @@ class Axes:
 
     def figure(self, title: str, *layers: hv.Element | None, height: int = 420, beta_axis: bool = False) -> hv.Overlay:
         """The layers, but for None, under a title and over a legend. `beta_axis` puts β opposite a vertical Pf axis."""
+        height = self.y.height or height
         drawn = [layer for layer in layers if layer is not None]
         entries = _legend_entries(drawn)
         columns = _legend_columns(entries)
@@ -350,11 +352,6 @@ class Axes:
             for option, axis in (("xticks", self.x), ("yticks", self.y))
             if axis.tick_labels
         }
-
-
-def height_of_rows(count: int, each: int = 34) -> int:
-    """The height in pixels of a figure with this many rows."""
-    return 150 + each * max(count, 3)
 
 
 def _wrapped(line: str) -> list[str]:
