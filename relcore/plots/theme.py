@@ -405,7 +405,8 @@ def _logarithmic_ticks(low: float, high: float) -> dict[float, str]:
     for power, mantissa in itertools.product(powers, mantissas):
         value = mantissa * 10.0**power
         if low <= value <= high:
-            written = f"{mantissa:g}×10{str(power).translate(_SUPERSCRIPT)}".removeprefix("1×")
+            decade = f"10{str(power).translate(_SUPERSCRIPT)}"
+            written = decade if mantissa == 1 else f"{mantissa:g}×{decade}"
             ticks[value] = f"{value:,g}" if plain or power in (-1, 0) else written
     return ticks
 
