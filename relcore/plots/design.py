@@ -1,4 +1,4 @@
-"""Design: the optimum among its rivals, its limit states against their targets, and the price of safety."""
+"""Design: the optimum among its rivals and against its targets, the price of safety, and calibrated factors."""
 
 from __future__ import annotations
 
@@ -7,17 +7,20 @@ import numpy as np
 
 from relcore.arrays import Array
 from relcore.catalog.truss import PlaneTruss
+from relcore.design.calibration import Calibration
 from relcore.design.costs import CostCurve
 from relcore.design.optimize import Optimum
 from relcore.design.space import DesignSpace
 from relcore.errors import ProblemError, require
 from relcore.plots import boundaries
+from relcore.plots.backends import BETA_LABEL
 from relcore.plots.kinds import plot_of
 from relcore.plots.limit_states import against_targets
 from relcore.plots.subjects import by_urgency, rounded, unit_of
 from relcore.plots.theme import BLUE, GREEN, GREY, INK, ORANGE, RED, Axes, Axis
 
 _COST_LINES = 7
+_LARGEST_DOT = 16  # pixels
 _LABEL_SHIFTS = {True: np.array([-0.1, 0.07]), False: np.array([0.07, 0])}  # by whether the bar is level
 _THICKEST = 0.045  # a bar's width, as a share of the truss's height
 
@@ -157,4 +160,28 @@ def cost_against_target(curve: CostCurve, current: Optimum | None = None) -> hv.
         axes.dots(target_betas, reached, BLUE, size=7),
         axes.dots(target_betas[~feasible], costs[~feasible], ORANGE, label="out of reach", marker="x", size=10),
         None if current is None else axes.dots(*now, RED, label="now", marker="star", size=22),
+    )
+
+
+@plot_of(Calibration, "situations")
+def situations(calibration: Calibration) -> hv.Overlay:
+    """Each situation's β moves from the present factors to the calibrated ones. A dot's area is its weight."""
+    before = np.array(calibration.beta_before)
+    after = np.array(calibration.beta_after)
+    weights = np.array([situation.weight for situation in calibration.situations])
+    sizes = np.maximum(_LARGEST_DOT * np.sqrt(weights / weights.max()), 5)
+    rows = -np.arange(len(weights))
+    axes = Axes(
+        Axis.around(BETA_LABEL, before, after, calibration.target_beta, margin=0.1),
+        Axis.of_rows([situation.name for situation in calibration.situations]),
+    )
+    changes = [
+        f"{name} {calibration.factors_before[name]:.3g} → {value:.3g}" for name, value in calibration.factors.items()
+    ]
+    return axes.figure(
+        f"β in each design situation\n{', '.join(changes)}",
+        axes.segments(before, rows, after, rows, GREY),
+        axes.upright(calibration.target_beta, label="target"),
+        axes.dots(before, rows, ORANGE, label="present factors", marker="square", size=0.85 * sizes),
+        axes.dots(after, rows, BLUE, label="calibrated", size=sizes),
     )
