@@ -52,7 +52,8 @@ def of_comparison(
 def _convergence(estimates: Mapping[str, Estimate], chosen: str, reference: Estimate | float | None) -> hv.Overlay:
     """`estimates` are by method, with "" where that is not known."""
     main = estimates[chosen]
-    line = _reference_pf(main if reference is None else reference)
+    against = main if reference is None else reference
+    line = against.pf if isinstance(against, Estimate) else number(against, "reference")
     target = None if main.target_beta is None else pf_of(main.target_beta)
     histories = [estimate.history for estimate in estimates.values()]
     axes = Axes(_calls_axis(histories), _pf_axis(list(estimates.values()), line, target))
@@ -75,10 +76,6 @@ def _convergence(estimates: Mapping[str, Estimate], chosen: str, reference: Esti
 
 def _label(method: str) -> str:
     return METHODS[method].title if method else "estimate"
-
-
-def _reference_pf(reference: Estimate | float) -> float:
-    return reference.pf if isinstance(reference, Estimate) else number(reference, "reference")
 
 
 def _calls_axis(histories: list[History]) -> Axis:

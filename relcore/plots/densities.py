@@ -182,20 +182,16 @@ def overlap(problem: Problem, limit_state: str | None = None) -> hv.Overlay:
     resistance, load = (profile_of(values, x) for values in samples)
     top = float(np.nanmax([resistance.density, load.density])) or 1.0
     axes = Axes(across, Axis(DENSITY_LABEL, 0, 1.1 * top, ticks={0: ""}))
-    resistance_curve, load_curve = (with_spikes(x, profile, top) for profile in (resistance, load))
     shared = np.minimum(resistance.density, load.density)
     for fixed, other, side in ((resistance, load, 1), (load, resistance, -1)):
         if len(fixed.atoms) == 1 and not fixed.density.any():  # a constant: the other's tail beyond it fails
             shared = np.where(side * (x - fixed.atoms[0]) >= 0, other.density, 0)
     colours = {f"load: {shortened(labels[1], 36)}": ORANGE, f"resistance: {shortened(labels[0], 32)}": BLUE}
+    paths = [(label, *with_spikes(x, side, top)) for label, side in zip(colours, (load, resistance), strict=True)]
     return axes.figure(
         f"{shortened(name)} fails if load passes resistance\n{remark}",
         axes.band(x, 0, shared, RED, label="where they overlap, it can fail", alpha=0.6),
-        axes.curves(
-            [(label, *curve) for label, curve in zip(colours, (load_curve, resistance_curve), strict=True)],
-            colours,
-            width=2.5,
-        ),
+        axes.curves(paths, colours, width=2.5),
     )
 
 

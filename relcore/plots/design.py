@@ -43,18 +43,16 @@ def design(optimum: Optimum) -> hv.Overlay:
         designs = designs.reshape(-1, len(best))
         return np.array([designs[:, columns[0]], space.costs(designs) if alone else designs[:, columns[1]]])
 
-    across, up = (
-        Axis.around(
-            space.names[c], space.lower[c], space.upper[c], unit=unit_of(space.base, space.names[c]), margin=0.02
-        )
-        for c in columns
-    )
+    def axis_of(column: int) -> Axis:
+        name = space.names[column]
+        return Axis.around(name, space.lower[column], space.upper[column], unit=unit_of(space.base, name), margin=0.02)
+
     if alone:
         line = placed(space.inside(np.linspace(space.lower, space.upper, 60)))
-        axes = Axes(across, Axis.around("Cost", line[1]))
+        axes = Axes(axis_of(columns[0]), Axis.around("Cost", line[1]))
         costs = [axes.line(line[0], line[1], GREY, label="cost")]
     else:
-        axes = Axes(across, up)
+        axes = Axes(*map(axis_of, columns))
         costs = _equal_cost(axes, space, best, columns)
     rounds = np.array([list(entry["design"].values()) for entry in optimum.rounds])
     way = placed(np.vstack([space.start, *rounds, best]))

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from relcore.errors import require, unknown
+from relcore.errors import keywords_of, require, unknown
 
 Plot = TypeVar("Plot", bound=Callable[..., Any])
 KINDS: dict[type, dict[str, Callable[..., Any]]] = {}
@@ -29,7 +28,7 @@ def draw(subject: Any, kind: str | None = None, **options: Any) -> Any:
     if kind is not None and kind not in kinds:
         raise unknown("kind of plot", kind, kinds)
     function = kinds[kind or next(iter(kinds))]
-    known = list(inspect.signature(function).parameters)[1:]
+    known = keywords_of(function)[1:]
     for name in options:
         if name not in known:
             raise unknown("option", name, known)

@@ -11,12 +11,12 @@ from relcore import formatting as show
 from relcore.arrays import pf_of
 from relcore.methods.results import Estimate
 from relcore.plots.kinds import plot_of
+from relcore.plots.subjects import PF_LABEL
 from relcore.plots.theme import BLUE, GREEN, GREY, INK, ORANGE, RED, Axes, Axis
 from relcore.studies.lifetime.combination import LoadCombination
 from relcore.studies.lifetime.service_life import ServiceLife
 from relcore.studies.lifetime.updating import Updating
 
-_PF = "Failure probability Pf"
 _DECADES = 9  # below the largest Pf, at which the axis ends: the first years may lie far lower
 _LABEL_RISE = 0.3  # of a row, from a marker to its figure
 
@@ -27,7 +27,7 @@ def service_life(life: ServiceLife) -> hv.Overlay:
     target = None if life.target_beta is None else pf_of(life.target_beta)
     lower, upper = life.interval
     shown = np.r_[upper, lower, life.pf_given_survival]
-    up = Axis.around(_PF, shown[shown > shown.max() * 10.0**-_DECADES], target, log=True)
+    up = Axis.around(PF_LABEL, shown[shown > shown.max() * 10.0**-_DECADES], target, log=True)
     axes = Axes(Axis("Time t", 0, 1.02 * float(life.t[-1])), up)
     passed = None if target is None else life.met_until()
     crossing = passed if passed and passed < life.t[-1] else None
@@ -54,7 +54,9 @@ def _estimates_in_rows(
     lower, upper = np.array([estimate.interval or (np.nan, np.nan) for estimate in estimates]).T
     beta = rows[main].target_beta
     target = None if beta is None else pf_of(beta)
-    axes = Axes(Axis.around(_PF, pf, lower, upper, target, log=True, margin=0.15), Axis.of_rows(list(rows), each=50))
+    axes = Axes(
+        Axis.around(PF_LABEL, pf, lower, upper, target, log=True, margin=0.15), Axis.of_rows(list(rows), each=50)
+    )
     places = -np.arange(len(rows))
     chosen = np.array([name == main for name in rows])
     figures = [f"  β {estimate.as_text()['β']}" for estimate in estimates]

@@ -149,8 +149,12 @@ def against_targets(estimates: Mapping[str, Estimate], verdicts: Mapping[str, st
     )
     rows = -np.arange(len(shown))
     outcomes = np.array([verdicts[estimate.name] or "" for estimate in shown])
-    groups = [(outcomes == "met", GREEN, "met"), (outcomes == "missed", RED, "missed")]
-    groups.append((~np.isin(outcomes, ["met", "missed", ""]), ORANGE, "undecided"))
+    groups = []
+    if any(outcomes):
+        groups += [(outcomes == "met", GREEN, "met"), (outcomes == "missed", RED, "missed")]
+        groups.append((~np.isin(outcomes, ["met", "missed", ""]), ORANGE, "undecided"))
+    if not all(outcomes):
+        groups.append((outcomes == "", BLUE, "no target"))
     dots = [axes.dots(pf[chosen], rows[chosen], colour, label=label, size=12) for chosen, colour, label in groups]
     words = [", ".join(filter(None, [pf_in_words(e), verdict])) for e, verdict in zip(shown, outcomes, strict=True)]
     members = [estimate for name, estimate in estimates.items() if name != SYSTEM] or shown
@@ -159,9 +163,6 @@ def against_targets(estimates: Mapping[str, Estimate], verdicts: Mapping[str, st
         _governs(members) + cut,
         axes.segments(ends[:, 0], rows, ends[:, 1], rows, GREY, label="95% interval", width=3),
         axes.segments(limits, rows - 0.22, limits, rows + 0.22, INK, label="target", width=3),
-        *(dots if any(outcomes) else ()),
-        None
-        if all(outcomes)
-        else axes.dots(pf[outcomes == ""], rows[outcomes == ""], BLUE, label="no target", size=12),
+        *dots,
         axes.notes(axes.x.at(0.01), rows + 0.36, words),
     )

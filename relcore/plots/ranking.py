@@ -25,12 +25,9 @@ def _leading(names: Sequence[str], *scores: Mapping[str, float]) -> list[str]:
     return sorted(names, key=lambda name: [-round(np.nan_to_num(abs(score[name])), 6) for score in scores])[:_MOST_ROWS]
 
 
-def _column(ranking: Ranking, key: str) -> dict[str, float]:
-    return {name: factors[key] for name, factors in ranking.variables.items()}
-
-
 def _by_importance(ranking: Ranking, names: Sequence[str]) -> list[str]:
-    return _leading(names, *(_column(ranking, key) for key in ("gamma", "density_factor", "combined_factor")))
+    keys = ("gamma", "density_factor", "combined_factor")
+    return _leading(names, *({name: ranking[name][key] for name in names} for key in keys))
 
 
 @plot_of(Ranking, "factors", default=True)

@@ -48,6 +48,7 @@ def weights(
     failed_rows = np.union1d(failed_rows[:_DRAWN], failed_rows[np.argsort(-shares[failed_rows])[:_HEAVIEST]])
     safe = placed(x[safe_rows], points.margin[safe_rows])
     failed = placed(x[failed_rows], points.margin[failed_rows])
+    sizes = np.clip(_WHOLE_PF * np.sqrt(shares[failed_rows]), *_SIZES)
     stars = placed(joint.to_x(boundary.design_points), 0.0)
     # The means and the design points stay in sight, with room around them, even where there are no points.
     centres = np.vstack([np.zeros(joint.dimension), boundary.design_points])
@@ -59,21 +60,16 @@ def weights(
         title.append(f"The heaviest point is {percent(shares.max())} of Pf")
     if joint.dimension > len(set(columns)):
         title.append(f"Shaded with the others at {'the design point' if stars.size else 'their medians'}")
+    # Random-weighted Monte Carlo's reference point, and the two at (1 ± α) times it.
     added = [estimate.details["reference"], -2, -1] if "reference" in estimate.details else []
+    trio = placed(x[added], points.margin[added])
     return axes.figure(
         "\n".join([*title, boundary.remark]),
         axes.region(boundaries.failure_region(survey), RED, label="failure region"),
         axes.dots(safe[0], safe[1], GREY, label="safe points", size=3.5, alpha=0.4),
-        axes.dots(
-            failed[0],
-            failed[1],
-            RED,
-            label="failed: area is share of Pf",
-            size=np.clip(_WHOLE_PF * np.sqrt(shares[failed_rows]), *_SIZES),
-            alpha=0.5,
-        ),
+        axes.dots(failed[0], failed[1], RED, label="failed: area is share of Pf", size=sizes, alpha=0.5),
         axes.line(*survey.contours(0), INK, label="g = 0", width=1.5),
-        _added(axes, placed(x[added], points.margin[added])) if added else None,
+        axes.dots(trio[0], trio[1], GREEN, label="reference, × (1 ± α)", marker="diamond", size=15) if added else None,
         axes.dots(stars[0], stars[1], BLUE, label="design point", marker="star", size=22),
         height=480,
     )
@@ -87,11 +83,6 @@ def _axis(snapshot: Snapshot, columns: tuple[int, int], side: int, safe: Array, 
         return Axis.around("g", bulk, 0)
     name = snapshot.joint.names[columns[side]]
     return Axis.around(name, bulk, frame[side], unit=unit_of(snapshot, name))
-
-
-def _added(axes: Axes, places: Array) -> hv.Points:
-    """Random-weighted Monte Carlo's reference point, and the two at (1 ± α) times it."""
-    return axes.dots(places[0], places[1], GREEN, label="reference, × (1 ± α)", marker="diamond", size=15)
 
 
 def _count(method: str, points: Points) -> str:
