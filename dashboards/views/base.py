@@ -264,7 +264,7 @@ class PlotView(View):
         frames = {}
         for place, drawing in enumerate(drawings):
             ready = drawing.ready(self._results)
-            dim(self._plots[place].__panel__(), not ready)
+            dim(self._plots[place].layout, not ready)
             inputs = drawing.inputs(self._results)
             state = [str(drawing), self._session.dark, *map(id, inputs)]
             if ready and state != self._drawn.get(place, [None])[:-1]:

@@ -73,7 +73,7 @@ class _Section:
         while len(self.entries) < len(positions):
             self.entries.append(EditorRow(self._name, self._edit))
         if len(positions) != len(self._rows):
-            self._rows.objects = [entry.__panel__() for entry in self.entries[: len(positions)]]
+            self._rows.objects = [entry.layout for entry in self.entries[: len(positions)]]
         for entry, position in zip(self.entries, positions, strict=False):
             entry.show(position, rows[position], draft.errors.get((self._name, position), ""))
         unseen = (

@@ -23,7 +23,7 @@ class Ranked(PlotView):
         return Call("ranking", "rank", PROBLEM, max_iterations=self.max_iterations, **options, **self._shared)
 
     def _controls(self) -> list[Any]:
-        self._iterations = control(self.param.max_iterations, slider=False, visible=False).__panel__()
+        self._iterations = control(self.param.max_iterations, slider=False, visible=False)
         return [control(self.param.simulate), self._iterations]
 
     def _on_results(self, results: Results) -> None:

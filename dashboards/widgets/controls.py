@@ -11,6 +11,7 @@ import param
 
 import relcore as rc
 from dashboards.state.settings import assign
+from dashboards.widgets.part import Part
 from dashboards.widgets.style import WIDE, row, styled
 from dashboards.widgets.text import Text
 
@@ -35,7 +36,7 @@ def control(declared: Any, **options: Any) -> Any:
         return styled(pn.widgets.Select.from_param(declared, description=None, **{"width": 245} | options))
     if isinstance(declared, param.Boolean):
         return styled(pn.widgets.Checkbox.from_param(declared, margin=(0, 0, 5, 0), **options))
-    return Number.from_param(declared, **options)
+    return Number.from_param(declared, **options).layout
 
 
 def offer(owner: param.Parameterized, name: str, choices: Iterable[str] | Mapping[str, Any]) -> None:
@@ -67,7 +68,7 @@ def typed_number(text: str) -> tuple[float | None, bool]:
     return (value / 100, True) if cleaned.endswith("%") else (value, False)
 
 
-class Number(pn.viewable.Viewer):
+class Number(Part):
     """A slider with a box for an exact value. A value that is refused gets its reason, and changes nothing.
 
     `apply` gets each new value, and whether it is a percentage.
@@ -99,7 +100,7 @@ class Number(pn.viewable.Viewer):
             self.slider.param.watch(self._on_slider, "value")
             self.box.param.update(label=f"{label}, exact", css_classes=["unlabelled"])
         parts = [self.slider, self.box, self._refusal] if slider else [self.box, self._refusal]
-        self._row = row(*parts, **({} if slider else {"styles": {"width": "140px"}}) | options)
+        self.layout = row(*parts, **({} if slider else {"styles": {"width": "140px"}}) | options)
 
     @classmethod
     def from_param(cls, declared: Any, **options: Any) -> Number:
@@ -155,6 +156,3 @@ class Number(pn.viewable.Viewer):
             self._refusal.text = ""
         except rc.ProblemError as error:
             self._refusal.text = str(error)
-
-    def __panel__(self) -> Any:
-        return self._row

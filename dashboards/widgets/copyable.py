@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from html import escape
-from typing import Any
 
 import panel as pn
 
 import relcore as rc
+from dashboards.widgets.part import Part
 from dashboards.widgets.style import column, styled
 from dashboards.widgets.text import Html, Text, paragraph
 
@@ -22,7 +22,7 @@ area.remove()
 """
 
 
-class Copyable(pn.viewable.Viewer):
+class Copyable(Part):
     def __init__(self, heading: str, label: str, key: str) -> None:
         super().__init__()
         self.text = ""
@@ -30,7 +30,7 @@ class Copyable(pn.viewable.Viewer):
         self._button = styled(pn.widgets.Button(label=label))
         self._button.js_on_click(code=_COPY)
         self._shown = Html()
-        self._column = column(Text(heading, "heading"), self._button, self._shown)
+        self.layout = column(Text(heading, "heading"), self._button, self._shown)
 
     def show(self, make: Callable[[], str]) -> None:
         """Show what `make` returns, or why it cannot."""
@@ -41,6 +41,3 @@ class Copyable(pn.viewable.Viewer):
             self.text = ""
             self._shown.object = paragraph(str(error), "warning")
         self._button.param.update(tags=[self.text], disabled=not self.text)
-
-    def __panel__(self) -> Any:
-        return self._column

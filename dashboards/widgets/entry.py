@@ -12,6 +12,7 @@ import panel as pn
 import relcore as rc
 from dashboards.state.rows import COLUMNS, IN_PYTHON, SINGLE, Row, further_fields
 from dashboards.widgets.controls import button
+from dashboards.widgets.part import Part
 from dashboards.widgets.style import column, row, styled
 from dashboards.widgets.text import Html, paragraph
 
@@ -65,7 +66,7 @@ def _box_of(section: str, field: str) -> _Box:
     return _IN_SECTION.get((section, field)) or _BOXES.get(field) or _Box(field.replace("_", " ").capitalize())
 
 
-class EditorRow(pn.viewable.Viewer):
+class EditorRow(Part):
     """`edit` gets a field and its new text. The field may also be MORE, with the field to add, or REMOVE."""
 
     def __init__(self, section: str, edit: Callable[[EditorRow, str, str], None]) -> None:
@@ -79,7 +80,7 @@ class EditorRow(pn.viewable.Viewer):
         self._boxes = row()
         self._below = Html(visible=False)
         rule = {} if section in SINGLE else {"border-bottom": "1px solid #8883", "padding": "2px 0 6px"}
-        self._column = column(self._boxes, self._below, gap=0, css_classes=["entry", section], styles=rule)
+        self.layout = column(self._boxes, self._below, gap=0, css_classes=["entry", section], styles=rule)
 
     def show(self, position: int, cells: Row, error: str) -> None:
         self.position = position
@@ -147,6 +148,3 @@ class EditorRow(pn.viewable.Viewer):
             with contextlib.suppress(rc.ProblemError):
                 return f'<div class="typeset">{rc.typeset(cells.get("name") or "cost", cells["formula"])}</div>'
         return ""
-
-    def __panel__(self) -> Any:
-        return self._column

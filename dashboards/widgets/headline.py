@@ -6,14 +6,13 @@ from collections.abc import Iterator
 from html import escape
 from typing import Any
 
-import panel as pn
-
 import relcore as rc
 from dashboards.host import Host
 from dashboards.state.calls import PROBLEM, Call
 from dashboards.state.jobs import Job, Status, Work
 from dashboards.state.session import Instant, Session
 from dashboards.state.wording import STATUSES, in_page_words
+from dashboards.widgets.part import Part
 from dashboards.widgets.progress import UNFINISHED, JobLine
 from dashboards.widgets.style import dim, row
 from dashboards.widgets.text import Html, paragraph
@@ -26,7 +25,7 @@ _SLOW = "This model is slow, so it runs only when you press Run. After that, sli
 _VERDICTS = {"met": "✓ met", "missed": "✕ missed", None: "none set"}
 
 
-class Headline(pn.viewable.Viewer):
+class Headline(Part):
     """Keeps `session.result` up to date, and shows it. A frame is a result with its call, or a message."""
 
     def __init__(self, session: Session, host: Host) -> None:
@@ -37,7 +36,7 @@ class Headline(pn.viewable.Viewer):
         self._figures = Html("", "headline", styles={"flex": "1 1 340px"})
         self.progress = JobLine(session, host, self._prepare, self._draw)
         self._refiner = host.runner(self._draw_refined)
-        self._row = row(self._figures, self.progress, styles={"align-items": "flex-start"})
+        self.layout = row(self._figures, self.progress, styles={"align-items": "flex-start"})
         session.param.watch(lambda _: self.refresh(), "changed")
 
     def refresh(self) -> None:
@@ -114,9 +113,6 @@ class Headline(pn.viewable.Viewer):
         """The present figures, for a page that cannot follow them."""
         figures = self._figures.object.replace('<b id="', '<b data-id="')  # an id names a live figure
         return Html(figures + paragraph("The controls and plots appear while a kernel runs.", "quiet"), "headline")
-
-    def __panel__(self) -> Any:
-        return self._row
 
 
 def _figure(label: str, value: str, key: str, kind: str = "", aside: str = "") -> str:

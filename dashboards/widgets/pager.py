@@ -8,11 +8,12 @@ import panel as pn
 import param
 
 from dashboards.widgets.controls import button
+from dashboards.widgets.part import Part
 from dashboards.widgets.style import SNUG, row, styled
 from dashboards.widgets.text import Text
 
 
-class Pager(pn.viewable.Viewer):
+class Pager(Part):
     """`shown` is the open page of those `names` that match the search. It is hidden while all fit on one."""
 
     names = param.List([])
@@ -28,7 +29,7 @@ class Pager(pn.viewable.Viewer):
         self._place = Text(kind="quiet", styles=SNUG)
         self._back = button("‹ Back", lambda: self.param.update(page=self.page - 1))
         self._next = button("Next ›", lambda: self.param.update(page=self.page + 1))
-        self._row = row(search, self._back, self._next, self._place)
+        self.layout = row(search, self._back, self._next, self._place)
         self._turn()
 
     @param.depends("names", "search", "page", watch=True)
@@ -45,7 +46,4 @@ class Pager(pn.viewable.Viewer):
         self._place.text = f"{start + 1}–{start + len(self.shown)} of {len(found)}" if found else "None found"
         self._back.disabled = self.page == 0
         self._next.disabled = self.page == last
-        self._row.visible = long
-
-    def __panel__(self) -> Any:
-        return self._row
+        self.layout.visible = long

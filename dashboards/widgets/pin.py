@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-import panel as pn
-
 import relcore as rc
 from dashboards.state.session import Session
 from dashboards.state.variables import differences
 from dashboards.widgets.controls import button
+from dashboards.widgets.part import Part
 from dashboards.widgets.style import SNUG, row
 from dashboards.widgets.text import Html, paragraph, table_of_rows
 
 
-class Pin(pn.viewable.Viewer):
+class Pin(Part):
     """Two buttons; `table` is for the view to place."""
 
     def __init__(self, session: Session) -> None:
@@ -22,7 +19,7 @@ class Pin(pn.viewable.Viewer):
         self._session = session
         self._pinned: rc.Result | None = None
         self._unpin = button("Unpin", lambda: self._pin(None), disabled=True)
-        self._row = row(button("Pin this state", lambda: self._pin(session.problem.copy())), self._unpin, styles=SNUG)
+        self.layout = row(button("Pin this state", lambda: self._pin(session.problem.copy())), self._unpin, styles=SNUG)
         self.table = Html()
         session.param.watch(lambda _: self.show(self._pinned), "result")
 
@@ -47,6 +44,3 @@ class Pin(pn.viewable.Viewer):
             before, now = pinned[name].as_text(), session.result[name].as_text()
             rows = [*([figure, before[figure], now[figure]] for figure in ("Pf", "β")), *rows]
         self.table.object = table_of_rows(["What differs", "Pinned", "Now"], rows)
-
-    def __panel__(self) -> Any:
-        return self._row

@@ -7,12 +7,13 @@ from typing import Any
 import panel as pn
 import param
 
+from dashboards.widgets.part import Part
 from dashboards.widgets.style import styled
 
 _MILLISECONDS_A_STEP = 900
 
 
-class StepPlayer(pn.viewable.Viewer):
+class StepPlayer(Part):
     """Drives a param that counts steps from 0. None stands for the `last`, however many there come to be."""
 
     last = param.Integer(0)
@@ -22,7 +23,7 @@ class StepPlayer(pn.viewable.Viewer):
         self._owner = declared.owner
         self._name = declared.name
         self._following = False
-        self._player = styled(
+        self.layout = styled(
             pn.widgets.Player(
                 start=0,
                 end=1,
@@ -35,7 +36,7 @@ class StepPlayer(pn.viewable.Viewer):
             ),
             "player",
         )
-        self._player.param.watch(self._on_player, "value")
+        self.layout.param.watch(self._on_player, "value")
         self._owner.param.watch(self._follow, self._name)
         self.param.watch(self._follow, "last")
 
@@ -43,13 +44,10 @@ class StepPlayer(pn.viewable.Viewer):
         step = getattr(self._owner, self._name)
         self._following = True
         try:
-            self._player.param.update(end=max(self.last, 1), value=self.last if step is None else min(step, self.last))
+            self.layout.param.update(end=max(self.last, 1), value=self.last if step is None else min(step, self.last))
         finally:
             self._following = False
 
     def _on_player(self, event: Any) -> None:
         if not self._following:
             setattr(self._owner, self._name, None if event.new >= self.last else event.new)
-
-    def __panel__(self) -> Any:
-        return self._player

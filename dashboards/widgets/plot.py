@@ -9,6 +9,7 @@ import holoviews.plotting.bokeh  # noqa: F401 - registers the backend
 import panel as pn
 from bokeh.themes import Theme
 
+from dashboards.widgets.part import Part
 from dashboards.widgets.style import WIDE, colours, column
 
 
@@ -36,7 +37,7 @@ def _shape(frame: Any) -> list[Any]:
     return [*kinds, *(options.get(name) for name in ("height", "frame_height", "logx", "logy"))]
 
 
-class Plot(pn.viewable.Viewer):
+class Plot(Part):
     """A DynamicMap on a Pipe. It is made anew only when a frame has other layers than the last, or another theme."""
 
     def __init__(self, **options: Any) -> None:
@@ -44,21 +45,18 @@ class Plot(pn.viewable.Viewer):
         self.frame: Any = None
         self._pipe: Any = None
         self._shape: Any = None
-        self._holder = column(**options)
+        self.layout = column(**options)
 
     def show(self, frame: Any, dark: bool = False) -> None:
         """Draw a HoloViews object; None clears the plot."""
         self.frame = frame
         shape = None if frame is None else (_shape(frame), dark)
         if frame is None:
-            self._holder.objects = []
+            self.layout.objects = []
         elif shape == self._shape:
             self._pipe.send(frame)
         else:
             self._pipe = hv.streams.Pipe(data=frame)
             frames = hv.DynamicMap(lambda data: data, streams=[self._pipe])
-            self._holder.objects = [pn.pane.HoloViews(frames, theme=bokeh_theme(dark), linked_axes=False, **WIDE)]
+            self.layout.objects = [pn.pane.HoloViews(frames, theme=bokeh_theme(dark), linked_axes=False, **WIDE)]
         self._shape = shape
-
-    def __panel__(self) -> Any:
-        return self._holder

@@ -6,14 +6,13 @@ from collections.abc import Callable
 from html import escape
 from typing import Any
 
-import panel as pn
-
 import relcore as rc
 from dashboards.host import Host
 from dashboards.state.jobs import Status, Work
 from dashboards.state.session import Session
 from dashboards.state.wording import in_page_words
 from dashboards.widgets.controls import button
+from dashboards.widgets.part import Part
 from dashboards.widgets.style import SNUG, row
 from dashboards.widgets.text import Html, Text
 
@@ -32,7 +31,7 @@ _FLOATING = SNUG | {
 }
 
 
-class JobLine(pn.viewable.Viewer):
+class JobLine(Part):
     """`prepare` returns the work for the present state. `draw` gets each frame, or None if only `status` changed."""
 
     def __init__(self, session: Session, host: Host, prepare: Callable[[], Work], draw: Callable[[Any], None]) -> None:
@@ -47,7 +46,7 @@ class JobLine(pn.viewable.Viewer):
         self._failure = Text(kind="error")
         self._run = button("Run", lambda: self.refresh(asked=session.known_slow), color="primary")
         self._idle = row(self._run, self._failure, styles={"flex": "1 1 100%", "align-items": "center"}, visible=False)
-        self._row = row(self._busy, self._idle, styles={"display": "contents"})
+        self.layout = row(self._busy, self._idle, styles={"display": "contents"})
 
     def refresh(self, *, asked: bool = False, wait: bool = False) -> None:
         try:
@@ -65,9 +64,6 @@ class JobLine(pn.viewable.Viewer):
         self._busy.visible = status.busy
         self._failure.text = in_page_words(status.text) if status.failed else ""
         self._idle.visible = not status.busy and (status.failed or self._session.known_slow)
-
-    def __panel__(self) -> Any:
-        return self._row
 
 
 def _work(status: Status) -> str:

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Collection
 from typing import Any
 
-import panel as pn
 import param
 
 import relcore as rc
 from dashboards.state import limits
 from dashboards.state.session import Session
 from dashboards.widgets.controls import Number, button, control, offer
+from dashboards.widgets.part import Part
 from dashboards.widgets.style import WIDE, column, row
 from dashboards.widgets.text import Html, Text
 from dashboards.widgets.variable import Variables
@@ -22,7 +22,7 @@ _DESCRIPTION_CHARACTERS = 600
 _STRETCHED = WIDE | {"width": None}
 
 
-class Sidebar(pn.viewable.Viewer):
+class Sidebar(Part):
     """`uses` names the parts that act on the open view: variables, samples and magnification."""
 
     source: Any = param.Selector(objects=[], check_on_set=False, label="Problem")
@@ -38,11 +38,11 @@ class Sidebar(pn.viewable.Viewer):
         self._about = Text(kind="quiet")
         self._chooser = control(self.param.limit_state, **_STRETCHED)
         self._target = Number("Target β", lambda beta, _: session.set_target(beta))
-        self._samples = control(session.param.samples, log=True).__panel__()
-        self._magnification = control(session.param.magnification).__panel__()
+        self._samples = control(session.param.samples, log=True)
+        self._magnification = control(session.param.magnification)
         self._variables = Variables(session)
         self._method_settings = row()
-        self._column = column(
+        self.layout = column(
             row(Html("<h1>relcore</h1>"), self._theme),
             control(self.param.source, visible=picker, **_STRETCHED),
             self._about,
@@ -77,11 +77,11 @@ class Sidebar(pn.viewable.Viewer):
         self._theme.label = "Light" if session.dark else "Dark"
         self._chooser.visible = len(session.targets) > 1 and not session.draft
         self._target.show(session.target_beta, _TARGETS)
-        self._target.__panel__().visible = not session.draft
+        self._target.layout.visible = not session.draft
         uses = {*self._uses, *(rc.METHODS[session.method].options() if session.method != "auto" else ())}
         self._samples.visible = "samples" in uses
         self._magnification.visible = "magnification" in uses
-        self._variables.__panel__().visible = "variables" in uses and not session.draft
+        self._variables.layout.visible = "variables" in uses and not session.draft
         if "variables" in uses:
             self._variables.follow()
         if session.method != self._method:
@@ -112,6 +112,3 @@ class Sidebar(pn.viewable.Viewer):
     def _on_limit_state(self) -> None:
         if not self._following:
             self._session.limit_state = self.limit_state
-
-    def __panel__(self) -> Any:
-        return self._column

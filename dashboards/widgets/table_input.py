@@ -14,6 +14,7 @@ import param
 import relcore as rc
 from dashboards.state.wording import in_page_words
 from dashboards.widgets.controls import button, control, offer
+from dashboards.widgets.part import Part
 from dashboards.widgets.style import WIDE, column, row, styled
 from dashboards.widgets.text import Html, Text, table
 
@@ -44,7 +45,7 @@ def upload(label: str, accept: Callable[[bytes, str], None]) -> Any:
     return box
 
 
-class TableInput(pn.viewable.Viewer):
+class TableInput(Part):
     """`accept` gets the record when the user takes the table. `describe` says beforehand what that will do."""
 
     sheet: Any = param.Selector(objects=_FOUND, check_on_set=False, label="Sheet")
@@ -94,7 +95,7 @@ class TableInput(pn.viewable.Viewer):
             css_classes=["preview"],
         )
         file = upload("Or open a CSV, xlsx, xls or ods file", lambda content, _: self.load(content))
-        self._column = column(self.area, file, self._preview)
+        self.layout = column(self.area, file, self._preview)
 
     def load(self, content: bytes) -> None:
         """Preview another table. Roles and line numbers belonged to the last one."""
@@ -178,9 +179,6 @@ class TableInput(pn.viewable.Viewer):
     def discard(self) -> None:
         self.area.param.update(value="", value_input="")
         self.load(b"")
-
-    def __panel__(self) -> Any:
-        return self._column
 
 
 def _is_unicode(content: bytes) -> bool:

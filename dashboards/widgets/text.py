@@ -10,6 +10,7 @@ import param
 
 import relcore as rc
 from dashboards.state.wording import page_words
+from dashboards.widgets.part import Part
 from dashboards.widgets.style import WIDE, sheet
 
 
@@ -38,7 +39,7 @@ class Html(pn.pane.HTML):
         super().__init__(markup, stylesheets=stylesheets, disable_math=True, **WIDE | options)
 
 
-class Text(pn.viewable.Viewer):
+class Text(Part):
     """A paragraph that stays text whatever it holds, and takes no room while it is empty."""
 
     text = param.String("")
@@ -46,12 +47,9 @@ class Text(pn.viewable.Viewer):
     def __init__(self, text: str = "", kind: str = "", **options: Any) -> None:
         super().__init__(text=text)
         self._kind = kind
-        self._pane = Html(**options)
+        self.layout = Html(**options)
         self._show()
 
     @param.depends("text", watch=True)
     def _show(self) -> None:
-        self._pane.param.update(object=paragraph(self.text, self._kind), visible=bool(self.text))
-
-    def __panel__(self) -> Any:
-        return self._pane
+        self.layout.param.update(object=paragraph(self.text, self._kind), visible=bool(self.text))

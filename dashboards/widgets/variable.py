@@ -14,6 +14,7 @@ from dashboards.state.session import Session
 from dashboards.state.variables import CHOOSABLE, SCATTERS, WORDS, adjustable
 from dashboards.widgets.controls import Number
 from dashboards.widgets.pager import Pager
+from dashboards.widgets.part import Part
 from dashboards.widgets.style import column, row, styled
 from dashboards.widgets.text import Html, Text
 
@@ -29,7 +30,7 @@ def _bounds(variable: Any, field: str) -> tuple[float, float]:
     return soft if usable else _around(getattr(variable, field))
 
 
-class ConstantControl(pn.viewable.Viewer):
+class ConstantControl(Part):
     """A slider for a constant."""
 
     def __init__(self, session: Session, name: str) -> None:
@@ -37,16 +38,14 @@ class ConstantControl(pn.viewable.Viewer):
         self._session = session
         self._name = name
         self._number = Number(f"Value of {name}", lambda value, _: session.set_value(name, value=value))
+        self.layout = self._number.layout
 
     def follow(self) -> None:
         value = self._session.problem.constants[self._name]
         self._number.show(value, _around(value))
 
-    def __panel__(self) -> Any:
-        return self._number.__panel__()
 
-
-class VariableControls(pn.viewable.Viewer):
+class VariableControls(Part):
     """A menu of families, and sliders whose labels and ranges are those of the variable's params."""
 
     def __init__(self, session: Session, name: str) -> None:
@@ -59,7 +58,7 @@ class VariableControls(pn.viewable.Viewer):
         self._family.param.watch(self._on_family, "value")
         self._refusal = Text(kind="error")
         self._head = row(self._title, self._family, styles={"flex-wrap": "nowrap", "align-items": "center"})
-        self._column = column(gap=2, styles={"border-top": "1px solid #8884", "padding": "5px 0 1px"})
+        self.layout = column(gap=2, styles={"border-top": "1px solid #8884", "padding": "5px 0 1px"})
 
     def follow(self) -> None:
         variable = self._session.problem.variables[self._name]
@@ -67,9 +66,9 @@ class VariableControls(pn.viewable.Viewer):
         families = {family.replace("_", " "): family for family in (*CHOOSABLE, variable.family)}
         self._family.param.update(options=families, value=variable.family)
         fields = adjustable(variable)
-        if fields != list(self._numbers) or not self._column.objects:
+        if fields != list(self._numbers) or not self.layout.objects:
             self._numbers = {field: self._numbers.get(field) or self._number(variable, field) for field in fields}
-            self._column.objects = [self._head, self._refusal, *self._numbers.values()]
+            self.layout.objects = [self._head, self._refusal, *self._numbers.values()]
         for field, number in self._numbers.items():
             number.show(getattr(variable, field), _bounds(variable, field), percent=field == "cov")
 
@@ -93,9 +92,6 @@ class VariableControls(pn.viewable.Viewer):
             self._refusal.text = str(error)
             self._family.value = event.old
 
-    def __panel__(self) -> Any:
-        return self._column
-
 
 def _about(variable: Any) -> str:
     words = [variable.size and f"×{variable.size}", variable.unit and f"[{variable.unit}]", variable.description]
@@ -105,7 +101,7 @@ def _about(variable: Any) -> str:
     return " ".join(filter(None, [*words, *formulas]))
 
 
-class Variables(pn.viewable.Viewer):
+class Variables(Part):
     """All variables and constants. Only those on the open page have widgets."""
 
     def __init__(self, session: Session) -> None:
@@ -116,7 +112,7 @@ class Variables(pn.viewable.Viewer):
         self._pager = Pager(size=8)
         self._pager.param.watch(lambda _: self._fill(), "shown")
         self._list = column()
-        self._column = column(Text("Variables", "heading"), self._pager, self._list)
+        self.layout = column(Text("Variables", "heading"), self._pager, self._list)
 
     def follow(self) -> None:
         problem = self._session.problem
@@ -135,6 +131,3 @@ class Variables(pn.viewable.Viewer):
             each.follow()
         if changed:
             self._list.objects = list(self._shown.values())
-
-    def __panel__(self) -> Any:
-        return self._column
