@@ -21,6 +21,7 @@ from dashboards.state.wording import in_page_words
 from dashboards.widgets.controls import control
 from dashboards.widgets.frame import frame
 from dashboards.widgets.headline import Headline
+from dashboards.widgets.part import Guard
 from dashboards.widgets.plot import Plot
 from dashboards.widgets.progress import UNFINISHED, JobLine
 from dashboards.widgets.sidebar import Sidebar
@@ -55,7 +56,7 @@ class View(InCell):
         self._workbench: Any = None
         self._sidebar: Sidebar | None = None  # set while the view is open
         self._headline: Headline | None = None
-        self._adapting = False
+        self._adapting = Guard()
         self._whole: Any = None
         self._adapt()
         for name, value in own.items():
@@ -92,11 +93,8 @@ class View(InCell):
     def _on_change(self, *_: object) -> None:
         if not self._sidebar or self._adapting:
             return
-        self._adapting = True
-        try:
+        with self._adapting:
             self._adapt()
-        finally:
-            self._adapting = False
         self._sidebar.serve(self._uses)
         self._refresh()
 

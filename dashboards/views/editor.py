@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import io
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import panel as pn
@@ -18,6 +18,7 @@ from dashboards.views.base import View
 from dashboards.widgets.controls import button
 from dashboards.widgets.entry import MORE, REMOVE, EditorRow
 from dashboards.widgets.pager import Pager
+from dashboards.widgets.part import Guard
 from dashboards.widgets.plot import Plot
 from dashboards.widgets.style import column, row, styled
 from dashboards.widgets.table_input import TableInput, upload
@@ -104,7 +105,7 @@ class Editor(View):
         session = self._session
         self._draft = Draft()
         self._source: Any = None  # the state of the session that the draft stands for
-        self._busy = False
+        self._busy = Guard()  # keeps the changes that the editor makes itself from coming back to it
         self._drawn: Any = None
         self._undo = button("Undo", session.undo)
         self._redo = button("Redo", session.redo)
@@ -164,7 +165,7 @@ class Editor(View):
         shown["system"] = len(rows["limit_states"]) > 1 or bool(rows["system"][0].get("system"))
         shown["cost"] = shown["bounds"]
         shown["situations"] |= shown["factors"]
-        with self._working():
+        with self._busy:
             for name, section in self._sections.items():
                 section.part.visible = shown[name]
                 if shown[name] or name not in SINGLE:
@@ -186,22 +187,13 @@ class Editor(View):
                 frame = self.problem.plot("variables") if state else None
             self._densities.show(frame, self._session.dark)
 
-    @contextlib.contextmanager
-    def _working(self) -> Iterator[None]:
-        """Keep the changes that the editor makes itself from coming back to it."""
-        self._busy = True
-        try:
-            yield
-        finally:
-            self._busy = False
-
     # From the page to the session
 
     def _apply(self, typing_in: Hashable = None, added: str = "") -> None:
         """A valid draft becomes the problem. Any other is kept in the session, so that Undo and a reload know it."""
         session = self._session
         problem = self._draft.problem(self.problem)
-        with self._working():
+        with self._busy:
             if problem is None:
                 session.set_draft(self._draft.to_dict(), typing_in)
             elif self._draft.is_new:

@@ -11,7 +11,7 @@ import param
 
 import relcore as rc
 from dashboards.state.settings import assign
-from dashboards.widgets.part import Part
+from dashboards.widgets.part import Guard, Part
 from dashboards.widgets.style import WIDE, row, styled
 from dashboards.widgets.text import Text
 
@@ -88,7 +88,7 @@ class Number(Part):
         self._apply = apply
         self._log = log
         self._least_step = 1 if whole and not log else 0
-        self._showing = False
+        self._showing = Guard()
         self._percent = False
         self._value: float | None = None
         self._refusal = Text(kind="error", styles={"flex-basis": "100%"})
@@ -118,8 +118,7 @@ class Number(Part):
 
     def show(self, value: float | None, bounds: tuple[Any, Any] = (None, None), *, percent: bool = False) -> None:
         """Follow a value that has changed. The slider takes `bounds` only if the value has left its range."""
-        self._showing = True
-        try:
+        with self._showing:
             if self.slider is not None:
                 self._move_slider(value, bounds, afresh=self._value is None or percent != self._percent)
             if value != self._value or percent != self._percent:
@@ -128,8 +127,6 @@ class Number(Part):
             self._percent = percent
             if not self._refusal.text:
                 self.box.value = "" if value is None else f"{100 * value:.6g}%" if percent else f"{value:.7g}"
-        finally:
-            self._showing = False
 
     def _move_slider(self, value: float | None, bounds: tuple[Any, Any], afresh: bool) -> None:
         assert self.slider is not None

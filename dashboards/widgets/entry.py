@@ -12,7 +12,7 @@ import panel as pn
 import relcore as rc
 from dashboards.state.rows import COLUMNS, IN_PYTHON, SINGLE, Row, further_fields
 from dashboards.widgets.controls import button
-from dashboards.widgets.part import Part
+from dashboards.widgets.part import Guard, Part
 from dashboards.widgets.style import column, row, styled
 from dashboards.widgets.text import Html, paragraph
 
@@ -75,7 +75,7 @@ class EditorRow(Part):
         self.position = 0
         self.widgets: dict[str, Any] = {}
         self._edit = edit
-        self._showing = False
+        self._showing = Guard()
         self._texts: Row = {}  # as each box was last known to hold
         self._boxes = row()
         self._below = Html(visible=False)
@@ -89,14 +89,11 @@ class EditorRow(Part):
         split = fixed.index("unit" if "unit" in fixed else "description") if further else 0
         fields = [*fixed[:split], *(field for field in further if field in cells), *fixed[split:]]
         absent = {_box_of(self.section, field).label: field for field in further if field not in cells}
-        self._showing = True
-        try:
+        with self._showing:
             parts = [self._filled(field, cells) for field in fields]
             if absent:
                 parts.append(self._widget(MORE))
                 parts[-1].param.update(options={"More…": "", **absent}, value="")
-        finally:
-            self._showing = False
         parts += [] if self.section in SINGLE else [self._widget(REMOVE)]
         if parts != self._boxes.objects:
             self._boxes.objects = parts

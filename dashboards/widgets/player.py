@@ -7,7 +7,7 @@ from typing import Any
 import panel as pn
 import param
 
-from dashboards.widgets.part import Part
+from dashboards.widgets.part import Guard, Part
 from dashboards.widgets.style import styled
 
 _MILLISECONDS_A_STEP = 900
@@ -22,7 +22,7 @@ class StepPlayer(Part):
         super().__init__()
         self._owner = declared.owner
         self._name = declared.name
-        self._following = False
+        self._following = Guard()
         self.layout = styled(
             pn.widgets.Player(
                 start=0,
@@ -42,11 +42,8 @@ class StepPlayer(Part):
 
     def _follow(self, *_: object) -> None:
         step = getattr(self._owner, self._name)
-        self._following = True
-        try:
+        with self._following:
             self.layout.param.update(end=max(self.last, 1), value=self.last if step is None else min(step, self.last))
-        finally:
-            self._following = False
 
     def _on_player(self, event: Any) -> None:
         if not self._following:

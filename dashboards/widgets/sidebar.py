@@ -11,7 +11,7 @@ import relcore as rc
 from dashboards.state import limits
 from dashboards.state.session import Session
 from dashboards.widgets.controls import Number, button, control, offer
-from dashboards.widgets.part import Part
+from dashboards.widgets.part import Guard, Part
 from dashboards.widgets.style import WIDE, column, row
 from dashboards.widgets.text import Html, Text
 from dashboards.widgets.variable import Variables
@@ -32,7 +32,7 @@ class Sidebar(Part):
         super().__init__()
         self._session = session
         self._uses: Collection[str] = ()
-        self._following = False
+        self._following = Guard()
         self._method = ""
         self._theme = button("Dark", lambda: session.param.update(dark=not session.dark))
         self._about = Text(kind="quiet")
@@ -64,14 +64,11 @@ class Sidebar(Part):
 
     def _follow(self) -> None:
         session = self._session
-        self._following = True
-        try:
+        with self._following:
             own = {} if session.source else {_OWN: ""}
             offer(self, "source", own | {f"{title} ({name})": name for name, title in limits.catalogue().items()})
             offer(self, "limit_state", list(session.targets))
             self.param.update(source=session.source, limit_state=session.limit_state_name)
-        finally:
-            self._following = False
         title = f"{session.problem.title}. " if session.problem.title and not session.source else ""
         self._about.text = "" if session.draft else title + session.problem.description[:_DESCRIPTION_CHARACTERS]
         self._theme.label = "Light" if session.dark else "Dark"

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, Literal
 
 import panel as pn
@@ -14,7 +13,7 @@ import param
 import relcore as rc
 from dashboards.state.wording import in_page_words
 from dashboards.widgets.controls import button, control, offer
-from dashboards.widgets.part import Part
+from dashboards.widgets.part import Guard, Part
 from dashboards.widgets.style import WIDE, column, row, styled
 from dashboards.widgets.text import Html, Text, table
 
@@ -69,7 +68,7 @@ class TableInput(Part):
         self._describe = describe
         self._content: bytes | None = None
         self._roles: dict[str, str] = {}
-        self._resetting = False
+        self._resetting = Guard()
         longest = rc.limits.TABLE_FILE_BYTES + 1  # so that what is too long is refused, and not cut short
         self.area = styled(
             pn.widgets.TextAreaInput(label=prompt, placeholder=_EXAMPLES[kind], rows=3, max_length=longest, **WIDE)
@@ -101,18 +100,9 @@ class TableInput(Part):
         """Preview another table. Roles and line numbers belonged to the last one."""
         self._content = content if content.strip() else None
         self._roles = {}
-        with self._quietly():
+        with self._resetting:
             self.param.update(sheet="", decimal="", separator="", encoding="", skip="", keep="")
         self._read()
-
-    @contextlib.contextmanager
-    def _quietly(self) -> Iterator[None]:
-        """For changes that are not the user's."""
-        self._resetting = True
-        try:
-            yield
-        finally:
-            self._resetting = False
 
     @param.depends("sheet", "separator", "encoding", watch=True)
     def _on_layout(self) -> None:
@@ -154,7 +144,7 @@ class TableInput(Part):
         menus = {}
         for each in record.columns[:_MOST_MENUS]:
             menu = self.menus.get(each.name) or self._menu(each.name)
-            with self._quietly():
+            with self._resetting:
                 menu.param.update(options=list(dict.fromkeys([*record.roles, each.role])), value=each.role)
             menus[each.name] = menu
         if list(menus) != list(self.menus):
