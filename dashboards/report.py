@@ -18,7 +18,6 @@ import dashboards
 import relcore as rc
 from dashboards.state.jobs import Job, Work
 from dashboards.state.session import Session
-from dashboards.state.wording import in_page_words
 from dashboards.views import TABS
 from dashboards.widgets.headline import headline
 from dashboards.widgets.style import sheet
@@ -84,7 +83,7 @@ def report(problem: rc.Problem, result: rc.Result, limit_state: str, works: Mapp
             body.append(placed([drawing.draw(results) for drawing in drawings if drawing.ready(results)]))
             body += [table(results[shown]) for shown in view._tables if shown in results]
         except rc.ProblemError as error:
-            body.append(paragraph(in_page_words(str(error)), "error"))
+            body.append(paragraph(str(error), "error"))
     with contextlib.suppress(rc.ProblemError):  # a Python model has no file
         body.append(f"<h2>Problem file</h2><pre>{escape(rc.dumps(problem))}</pre>")
     return _document(problem.title or "relcore report", "\n".join(body), figures)

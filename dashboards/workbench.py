@@ -208,5 +208,5 @@ class Workbench(SharedSettings, InCell):
             self._link_fault.text = ""
         except rc.ProblemError as error:
             address = ""  # an old address would bring back an old problem
-            self._link_fault.text = f"{error} A reload would lose it."
+            self._link_fault.text = str(error) + " A reload would lose it."
         self._host.write_address(address)

@@ -29,6 +29,7 @@ from dashboards.state.rows import (
     variable_row,
     variable_table,
 )
+from dashboards.state.wording import in_page_words
 
 _NAMED = ("variables", "constants", "definitions")  # they share one set of names, which formulas use
 _STEMS = {"variables": "X", "constants": "c", "definitions": "d", "limit_states": "g", "observations": "seen"}
@@ -176,7 +177,7 @@ class Draft:
             hidden = {} if self.is_new else base.given
             return None if self.errors else rc.Problem(**hidden | fields)
         except rc.ProblemError as error:
-            self._place(str(error))
+            self._place(in_page_words(str(error)))
             return None
 
     def settle(self) -> None:

@@ -80,7 +80,7 @@ def restore(session: Session, arguments: Mapping[str, str]) -> tuple[str | None,
             session.open(rc.load(name), name)
         return arguments.get("view"), {}
     except rc.ProblemError as error:
-        raise rc.ProblemError(f"The link could not be opened: {error}") from None
+        raise rc.ProblemError("The link could not be opened: " + str(error)) from None
 
 
 def _apply(session: Session, state: Mapping[str, Any]) -> None:

@@ -17,7 +17,6 @@ from dashboards.state.calls import Call, Drawing, Results, final
 from dashboards.state.jobs import Job, Status, Work
 from dashboards.state.session import Session, Source
 from dashboards.state.settings import assign
-from dashboards.state.wording import in_page_words
 from dashboards.widgets.controls import control
 from dashboards.widgets.frame import frame
 from dashboards.widgets.headline import Headline
@@ -244,7 +243,7 @@ class PlotView(View):
             try:
                 self._plot(drawings)
             except rc.ProblemError as error:
-                self._notice.text = in_page_words(str(error))
+                self._notice.text = str(error)
                 self._output.visible = False
                 self._drawn = {}
             self._table.object = self._tables_of(self._results)

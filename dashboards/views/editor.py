@@ -78,7 +78,7 @@ class _Section:
         for entry, position in zip(self.entries, positions, strict=False):
             entry.show(position, rows[position], draft.errors.get((self._name, position), ""))
         unseen = (
-            f"{rows[position].get('name', '')} (on another page): {error}"
+            f"{rows[position].get('name', '')} (on another page): " + error
             for (section, position), error in draft.errors.items()
             if section == self._name and position not in positions
         )
@@ -223,7 +223,7 @@ class Editor(View):
             try:
                 draft.rename(section, position, text.strip())
             except rc.ProblemError as error:
-                draft.errors[section, position] = f"It was not renamed: {error}"
+                draft.errors[section, position] = "It was not renamed: " + str(error)
                 self._draw()
                 return
         else:
@@ -255,7 +255,7 @@ class Editor(View):
         try:
             self._session.open(limits.problem_from(content))
         except rc.ProblemError as error:
-            self._refusal.text = f"{name}: {error}"
+            self._refusal.text = f"{name}: " + str(error)
 
     def _has_file(self) -> bool:
         """An unfinished problem has none, nor has one with a Python function."""

@@ -11,7 +11,7 @@ from dashboards.host import Host
 from dashboards.state.calls import PROBLEM, Call
 from dashboards.state.jobs import Job, Status, Work
 from dashboards.state.session import Instant, Session
-from dashboards.state.wording import STATUSES, in_page_words
+from dashboards.state.wording import STATUSES
 from dashboards.widgets.part import Part
 from dashboards.widgets.progress import UNFINISHED, JobLine
 from dashboards.widgets.style import dim, row
@@ -146,7 +146,7 @@ def headline(result: rc.Result, name: str) -> str:
         ),
         _figure(rc.METHODS[result.method].title, calls, "calls", "minor detail"),
     ]
-    warnings = "".join(paragraph(in_page_words(text), "warning") for text in _warnings(result, name))
+    warnings = "".join(paragraph(text, "warning") for text in _warnings(result, name))
     return (
         f'<div class="headline" role="status" data-pf="{estimate.pf!r}">{"".join(figures)}</div>'
         f'<div class="warnings">{warnings}</div>'

@@ -10,7 +10,6 @@ import relcore as rc
 from dashboards.host import Host
 from dashboards.state.jobs import Status, Work
 from dashboards.state.session import Session
-from dashboards.state.wording import in_page_words
 from dashboards.widgets.controls import button
 from dashboards.widgets.part import Part
 from dashboards.widgets.style import SNUG, row
@@ -62,7 +61,7 @@ class JobLine(Part):
         self._draw(frame)
         self._work.object = _work(status) if status.busy else ""
         self._busy.visible = status.busy
-        self._failure.text = in_page_words(status.text) if status.failed else ""
+        self._failure.text = status.text if status.failed else ""
         self._idle.visible = not status.busy and (status.failed or self._session.known_slow)
 
 

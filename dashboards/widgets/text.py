@@ -9,13 +9,17 @@ import panel as pn
 import param
 
 import relcore as rc
-from dashboards.state.wording import page_words
+from dashboards.state.wording import in_page_words, page_words
 from dashboards.widgets.part import Part
 from dashboards.widgets.style import WIDE, sheet
 
 
 def paragraph(text: str, kind: str = "") -> str:
-    """`kind` is heading, or a class of text.css: quiet, error, warning or notice."""
+    """`kind` is heading, or a class of text.css: quiet, error, warning or notice.
+
+    A message of the library's comes out in the page's words. Add to one with +, since an f-string loses its terms.
+    """
+    text = in_page_words(text)
     if kind == "heading":
         return f"<h3>{escape(text)}</h3>"
     role = ' role="alert"' if kind == "error" else ""
