@@ -36,8 +36,9 @@ _MINUS = "-−–"
 
 
 class Profile(NamedTuple):
-    """A distribution as it is drawn: a density, and the values that have a chance of their own."""
+    """A distribution as it is drawn: a density at each `x`, and the values that have a chance of their own."""
 
+    x: Array
     density: Array
     atoms: Array
     chances: Array
@@ -47,6 +48,19 @@ class Profile(NamedTuple):
         """Of the density, or 1 where there is none."""
         return float(np.nanmax(self.density)) or 1.0
 
+    def between(self, low: float, high: float) -> tuple[Array, float, Array]:
+        """The area under this part of the density, as `Axes.band` takes it."""
+        inner = (self.x >= low) & (self.x <= high)
+        return self.x[inner], 0, self.density[inner]
+
+    def with_spikes(self, top: float) -> tuple[Array, Array]:
+        """The density as one curve, which rises at each value with a chance of its own: to the top, if it is sure."""
+        heights = zip(self.atoms, self.chances * top, strict=True)
+        spikes = [[(atom, 0), (atom, height), (np.nan, np.nan)] for atom, height in heights]
+        smooth = np.column_stack([self.x, self.density])
+        corners = np.vstack([*spikes, smooth] if self.density.any() or not spikes else spikes)
+        return corners[:, 0], corners[:, 1]
+
 
 @functools.lru_cache(maxsize=4)
 def _normals(dimension: int) -> Array:
@@ -55,22 +69,23 @@ def _normals(dimension: int) -> Array:
     return special.ndtri(qmc.Sobol(max(dimension, 1), seed=0).random_base2(power))[:, :dimension]
 
 
-def profile_of(samples: Array, x: Array, law: Law | None = None) -> Profile:
-    """At the evenly spaced `x`: the law's own density where it has no spikes, or else the smoothed samples'."""
+def profile_of(samples: Array, axis: Axis, law: Law | None = None) -> Profile:
+    """Along the axis: the law's own density where it has no spikes, or else the smoothed samples'."""
+    x = np.linspace(axis.low, axis.high, _PLACES)
     values, counts = np.unique(samples[np.isfinite(samples)], return_counts=True)
     single = counts >= max(_ATOM * len(samples), 3)
     atoms = values[single]
     chances = counts[single] / len(samples)
     spread = np.repeat(values[~single], counts[~single])
     if len(spread) < 0.02 * len(samples):
-        return Profile(np.zeros(len(x)), atoms, chances)
+        return Profile(x, np.zeros(len(x)), atoms, chances)
     if law and not atoms.size:
         with np.errstate(all="ignore"):
-            return Profile(np.nan_to_num(np.exp(law.logpdf(x)), posinf=np.nan), atoms, chances)
+            return Profile(x, np.nan_to_num(np.exp(law.logpdf(x)), posinf=np.nan), atoms, chances)
     step = x[1] - x[0]
     heights = np.histogram(spread, np.append(x, x[-1] + step) - step / 2)[0] / (len(samples) * step)
     width = _SMOOTHING * np.ptp(np.quantile(spread, [0.25, 0.75])) / step
-    return Profile(ndimage.gaussian_filter1d(heights, max(width, 0.5), mode="nearest"), atoms, chances)
+    return Profile(x, ndimage.gaussian_filter1d(heights, max(width, 0.5), mode="nearest"), atoms, chances)
 
 
 def bulk(samples: Array) -> Array:
@@ -83,10 +98,6 @@ def bulk(samples: Array) -> Array:
     return np.array([max(low, lower - reach), min(high, upper + reach)])
 
 
-def places(axis: Axis) -> Array:
-    return np.linspace(axis.low, axis.high, _PLACES)
-
-
 @plot_of(Distribution, "density")
 def of_variable(variable: Distribution) -> hv.Overlay:
     """The density, with the mean and the middle 90% of the values. A value with a chance of its own is a spike."""
@@ -97,22 +108,20 @@ def of_variable(variable: Distribution) -> hv.Overlay:
     )
     samples = law.from_u(_normals(1)[:, 0])
     across = Axis.around(shortened(variable.description, 44) or "Value", bulk(samples), unit=variable.unit)
-    x = places(across)
-    profile = profile_of(samples, x, law)
+    profile = profile_of(samples, across, law)
     smooth = profile.density.any()
     top = profile.peak if smooth else profile.chances.max(initial=0.1)
     axes = Axes(across, Axis(DENSITY_LABEL if smooth else "Chance", 0, 1.12 * top))
-    inner = (x >= law.at(special.ndtri(0.05))) & (x <= law.at(special.ndtri(0.95)))
+    middle = profile.between(law.at(special.ndtri(0.05)), law.at(special.ndtri(0.95)))
+    atoms = profile.atoms
     heights = profile.chances * (top if smooth else 1)
     words = [f"{chance:.0%}" for chance in profile.chances] if smooth else [""] * len(heights)
     return axes.figure(
         f"{variable.family.replace('_', ' ').capitalize()}: mean {rounded(law.mean)}, std {rounded(law.std)}",
-        axes.band(x[inner], 0, profile.density[inner], BLUE, label="middle 90%") if smooth else None,
-        axes.line(x, profile.density, BLUE, label="density") if smooth else None,
-        axes.segments(profile.atoms, 0, profile.atoms, heights, BLUE, label="chance", width=5)
-        if heights.size
-        else None,
-        axes.notes(profile.atoms, heights + 0.05 * top, words, align="center") if heights.size else None,
+        axes.band(*middle, BLUE, label="middle 90%") if smooth else None,
+        axes.line(profile.x, profile.density, BLUE, label="density") if smooth else None,
+        axes.segments(atoms, 0, atoms, heights, BLUE, label="chance", width=5) if atoms.size else None,
+        axes.notes(atoms, heights + 0.05 * top, words, align="center") if atoms.size else None,
         axes.upright(law.mean, label="mean"),
         height=300,
     )
@@ -146,10 +155,10 @@ def of_variables(problem: Problem) -> hv.Overlay:
 
 def _ridges(samples: Array, axis: Axis) -> list[Array]:
     """For each column of samples, the outline of its density as it stands on a row of `Axis.of_rows`."""
-    x = places(axis)
     outlines = []
     for row, values in enumerate(samples.T):
-        profile = profile_of(values, x)
+        profile = profile_of(values, axis)
+        x = profile.x
         heights = profile.density / profile.peak
         spikes = np.minimum(np.searchsorted(x, profile.atoms), len(x) - 1)
         heights[spikes] = np.maximum(heights[spikes], profile.chances / profile.chances.max(initial=0))
@@ -178,40 +187,30 @@ def overlap(problem: Problem, limit_state: str | None = None) -> hv.Overlay:
     samples = _sampled(snapshot, [side.formula for side in sides])
     units = [snapshot.units.get(label, "") for label in labels]
     across = Axis.around("Resistance and load", *map(bulk, samples), unit=units[0] or units[1])
-    x = places(across)
-    resistance, load = (profile_of(values, x) for values in samples)
+    resistance, load = (profile_of(values, across) for values in samples)
     top = float(np.nanmax([resistance.density, load.density])) or 1.0
     axes = Axes(across, Axis(DENSITY_LABEL, 0, 1.1 * top, ticks={0: ""}))
     shared = np.minimum(resistance.density, load.density)
     for fixed, other, side in ((resistance, load, 1), (load, resistance, -1)):
         if len(fixed.atoms) == 1 and not fixed.density.any():  # a constant: the other's tail beyond it fails
-            shared = np.where(side * (x - fixed.atoms[0]) >= 0, other.density, 0)
+            shared = np.where(side * (other.x - fixed.atoms[0]) >= 0, other.density, 0)
     colours = {f"load: {shortened(labels[1], 36)}": ORANGE, f"resistance: {shortened(labels[0], 32)}": BLUE}
-    paths = [(label, *with_spikes(x, side, top)) for label, side in zip(colours, (load, resistance), strict=True)]
+    paths = [(label, *side.with_spikes(top)) for label, side in zip(colours, (load, resistance), strict=True)]
     return axes.figure(
         f"{shortened(name)} fails if load passes resistance\n{remark}",
-        axes.band(x, 0, shared, RED, label="where they overlap, it can fail", alpha=0.6),
+        axes.band(load.x, 0, shared, RED, label="where they overlap, it can fail", alpha=0.6),
         axes.curves(paths, colours, width=2.5),
     )
 
 
-def with_spikes(x: Array, profile: Profile, top: float) -> tuple[Array, Array]:
-    """The density as one curve, which rises at each value that has a chance of its own: to the top, if it is sure."""
-    spikes = [[(atom, 0), (atom, chance * top), (np.nan, np.nan)] for atom, chance in zip(*profile[1:], strict=True)]
-    smooth = np.column_stack([x, profile.density])
-    corners = np.vstack([*spikes, smooth] if profile.density.any() or not spikes else spikes)
-    return corners[:, 0], corners[:, 1]
-
-
 def _of_margin(title: str, samples: Array) -> hv.Overlay:
     across = Axis.around("g", bulk(samples), 0)
-    x = places(across)
-    profile = profile_of(samples, x)
+    profile = profile_of(samples, across)
     axes = Axes(across, Axis(DENSITY_LABEL, 0, 1.1 * profile.peak, ticks={0: ""}))
     return axes.figure(
         title,
-        axes.band(x[x <= 0], 0, profile.density[x <= 0], RED, label="failure", alpha=0.6),
-        axes.line(*with_spikes(x, profile, profile.peak), BLUE, label="density of g", width=2.5),
+        axes.band(*profile.between(-np.inf, 0), RED, label="failure", alpha=0.6),
+        axes.line(*profile.with_spikes(profile.peak), BLUE, label="density of g", width=2.5),
         axes.upright(0, INK),
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from relcore.formatting import probability
-from relcore.plots.densities import DENSITY_LABEL, bulk, places, profile_of, with_spikes
+from relcore.plots.densities import DENSITY_LABEL, bulk, profile_of
 from relcore.plots.kinds import plot_of
 from relcore.plots.subjects import pf_in_words, rounded
 from relcore.plots.theme import BLUE, ORANGE, RED, SKY, Axes, Axis, shortened
@@ -27,15 +27,12 @@ def density(found: QuantityDistribution) -> hv.Overlay:
     """The density with its middle 90%, and for a limit state the line where failure begins."""
     samples = np.interp(special.ndtri((np.arange(_SAMPLES) + 0.5) / _SAMPLES), found._scores, found._values)
     across = Axis.around(found.name, bulk(samples), 0 if found.estimate else None, unit=found.unit)
-    x = places(across)
-    profile = profile_of(samples, x)
+    profile = profile_of(samples, across)
     axes = Axes(across, Axis(DENSITY_LABEL, 0, 1.1 * profile.peak, ticks=None if profile.density.any() else {0: ""}))
-    low, high = np.quantile(samples, [0.05, 0.95])
-    inner = (x >= low) & (x <= high)
     return axes.figure(
         _title(found),
-        axes.band(x[inner], 0, profile.density[inner], BLUE, label="middle 90%"),
-        axes.line(*with_spikes(x, profile, profile.peak), BLUE, label="density", width=2.5),
+        axes.band(*profile.between(*np.quantile(samples, [0.05, 0.95])), BLUE, label="middle 90%"),
+        axes.line(*profile.with_spikes(profile.peak), BLUE, label="density", width=2.5),
         axes.upright(found.mean, label="mean", dash="dotted"),
         axes.upright(0, RED, label="failure: 0 or less") if found.estimate else None,
     )
