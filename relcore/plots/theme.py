@@ -149,12 +149,7 @@ class Axes:
     ) -> hv.Curve:
         """A curve, with a gap at each NaN. `dash` is "solid", "dashed" or "dotted"."""
         across, up = self._dimensions
-        curve = self._element(hv.Curve, self._columns(x, y), [across], [up], label)
-        return _layer(
-            curve,
-            {"color": colour, "line_width": width, "line_dash": dash},
-            {"color": colour, "linewidth": width * _POINTS_PER_PIXEL, "linestyle": dash},
-        )
+        return _stroked(self._element(hv.Curve, self._columns(x, y), [across], [up], label), width, dash, color=colour)
 
     def level(self, y: float | None, colour: str = INK, *, label: str = "", dash: str = "dashed") -> hv.Curve:
         """A horizontal rule. With None or NaN the layer is there, and empty."""
@@ -190,12 +185,9 @@ class Axes:
         used = {path["series"]: colours[path["series"]] for path in data}
         # Bokeh settles how a layer is coloured at the first frame, so even an empty one has a path.
         data = data or [self._columns([np.nan] * 2, np.nan) | {"series": " "}]
-        shared = {"color": "series", "cmap": used or {" ": "#00000000"}, "alpha": alpha, "show_legend": legend}
-        return _layer(
-            self._element(hv.Contours, data, self._dimensions, ["series"], ""),
-            shared | {"line_width": width, "line_dash": dash},
-            shared | {"linewidth": width * _POINTS_PER_PIXEL, "linestyle": dash},
-        )
+        contours = self._element(hv.Contours, data, self._dimensions, ["series"], "")
+        cmap = used or {" ": "#00000000"}
+        return _stroked(contours, width, dash, color="series", cmap=cmap, alpha=alpha, show_legend=legend)
 
     def band(
         self,
@@ -208,15 +200,10 @@ class Axes:
         alpha: float = 0.2,
     ) -> hv.Area:
         """The area between two curves. Places where either is NaN are left out."""
-        table = np.array(np.broadcast_arrays(self.x.shown(x), self.y.clipped(lower), self.y.clipped(upper)))
-        table = table[:, np.isfinite(table).all(axis=0)]
-        if not table.size:
-            table = np.array([[self.x.low], [self.y.low], [self.y.low]])
+        columns = {"x": self.x.shown(x), "y": self.y.clipped(lower), "upper": self.y.clipped(upper)}
+        data = _finite(columns, spare=[self.x.low, self.y.low, self.y.low])
         across, up = self._dimensions
-        area = self._element(
-            hv.Area, dict(zip(("x", "y", "upper"), table, strict=True)), [across], [up, "upper"], label
-        )
-        return _filled(area, colour, alpha)
+        return _filled(self._element(hv.Area, data, [across], [up, "upper"], label), colour, alpha)
 
     def region(
         self, outlines: Sequence[Sequence[Array]], colour: str = RED, *, label: str = "", alpha: float = 0.13
@@ -230,12 +217,8 @@ class Axes:
         self, x0: Any, y0: Any, x1: Any, y1: Any, colour: str = BLUE, *, label: str = "", alpha: float = 0.85
     ) -> hv.Rectangles:
         """Rectangles between opposite corners: bars, a histogram or a shaded span."""
-        corners = (self.x.clipped(x0), self.y.clipped(y0), self.x.clipped(x1), self.y.clipped(y1))
-        table = np.array(np.broadcast_arrays(*corners))
-        table = table[:, np.isfinite(table).all(axis=0)]
-        if not table.size:
-            table = np.array([[self.x.low], [self.y.low]] * 2)
-        data = dict(zip(("x", "y", "x1", "y1"), table, strict=True))
+        corners = {"x": self.x.clipped(x0), "y": self.y.clipped(y0), "x1": self.x.clipped(x1), "y1": self.y.clipped(y1)}
+        data = _finite(corners, spare=[self.x.low, self.y.low] * 2)
         return _filled(self._element(hv.Rectangles, data, [*self._dimensions, "x1", "y1"], [], label), colour, alpha)
 
     def bars(
@@ -361,10 +344,25 @@ def _wrapped(line: str) -> list[str]:
     return evenly if len(evenly) == len(lines) else lines
 
 
+def _finite(columns: Mapping[str, Array], spare: Sequence[float]) -> dict[str, Array]:
+    """The rows that are finite in every column, or the `spare` row where there are none."""
+    table = np.array(np.broadcast_arrays(*columns.values()))
+    table = table[:, np.isfinite(table).all(axis=0)]
+    return dict(zip(columns, table if table.size else np.array(spare)[:, None], strict=True))
+
+
 def _layer(element: Any, bokeh: Mapping[str, Any], matplotlib: Mapping[str, Any]) -> Any:
     """Ranges follow the data at each frame, and are never shared with a neighbouring plot."""
     shared = {"framewise": True, "axiswise": True, "show_legend": bool(element.label)}
     return styled(element, {**shared, **bokeh}, {**shared, **matplotlib})
+
+
+def _stroked(element: Any, width: float, dash: str, **shared: Any) -> Any:
+    return _layer(
+        element,
+        shared | {"line_width": width, "line_dash": dash},
+        shared | {"linewidth": width * _POINTS_PER_PIXEL, "linestyle": dash},
+    )
 
 
 def _filled(element: Any, colour: str, alpha: float) -> Any:
