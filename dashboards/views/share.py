@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import io
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +16,43 @@ import relcore as rc
 from dashboards.report import report, sections_for
 from dashboards.state.jobs import Job, Work
 from dashboards.views.base import View
-from dashboards.widgets.copyable import Copyable
+from dashboards.widgets.part import Part
 from dashboards.widgets.progress import UNFINISHED, JobLine
 from dashboards.widgets.style import column, row, styled
-from dashboards.widgets.text import Text
+from dashboards.widgets.text import Html, Text, paragraph
 
 _REPORT = "report.html"
 _TABLES = {"results.csv": "Results as CSV", "results.xlsx": "Results as xlsx", "results.json": "Results as JSON"}
+# navigator.clipboard is missing on a page served by plain http, as in a classroom.
+_COPY = """
+const area = document.body.appendChild(document.createElement("textarea"))
+area.value = cb_obj.origin.tags[0]
+area.select()
+document.execCommand("copy")
+area.remove()
+"""
+
+
+class _Copyable(Part):
+    """Text with a button that copies it."""
+
+    def __init__(self, heading: str, label: str, key: str) -> None:
+        super().__init__()
+        self._key = key
+        self._button = styled(pn.widgets.Button(label=label))
+        self._button.js_on_click(code=_COPY)
+        self._shown = Html()
+        self.layout = column(Text(heading, "heading"), self._button, self._shown)
+
+    def show(self, make: Callable[[], str]) -> None:
+        """Show what `make` returns, or why it cannot."""
+        try:
+            text = make()
+            self._shown.object = f'<pre id="{self._key}" tabindex="0">{escape(text)}</pre>'
+        except rc.ProblemError as error:
+            text = ""
+            self._shown.object = paragraph(str(error), "warning")
+        self._button.param.update(tags=[text], disabled=not text)
 
 
 class Share(View):
@@ -35,8 +66,8 @@ class Share(View):
         self._downloads = {_REPORT: self._download(_REPORT, "Save report", color="primary")}
         self._downloads |= {name: self._download(name, label) for name, label in _TABLES.items()}
         self._progress = JobLine(self._session, self._host, self._prepare, self._offer)
-        self._link = Copyable("A link that holds the problem and the settings", "Copy link", "link")
-        self._script = Copyable("A script that gives the same figures and plots", "Copy as Python", "script")
+        self._link = _Copyable("A link that holds the problem and the settings", "Copy link", "link")
+        self._script = _Copyable("A script that gives the same figures and plots", "Copy as Python", "script")
         self._session.param.watch(self._on_change, "result")
         return column(
             Text("One HTML report that opens offline, and the results as tables", "heading"),

@@ -6,14 +6,53 @@ from typing import Any
 
 import param
 
+import relcore as rc
 from dashboards.state.calls import PROBLEM, Call, Drawing, Named, Results
-from dashboards.state.variables import sweepable
+from dashboards.state.session import Session
+from dashboards.state.variables import differences, sweepable
 from dashboards.views.base import PlotView
-from dashboards.widgets.controls import control, offer
-from dashboards.widgets.pin import Pin
+from dashboards.widgets.controls import button, control, offer
+from dashboards.widgets.part import Part
+from dashboards.widgets.style import SNUG, row
+from dashboards.widgets.text import Html, paragraph, table_of_rows
 
 _FACTORS = [0.75, 0.85, 0.95, 1.0, 1.05, 1.15, 1.25]
 _DRAWN = 8
+
+
+class _Pin(Part):
+    """Two buttons, and a `table` of how the present state differs from the pinned one."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self._pinned: rc.Result | None = None
+        self._unpin = button("Unpin", lambda: self._pin(None), disabled=True)
+        self.layout = row(button("Pin this state", lambda: self._pin(session.problem.copy())), self._unpin, styles=SNUG)
+        self.table = Html()
+        session.param.watch(lambda _: self.show(self._pinned), "result")
+
+    def _pin(self, baseline: rc.Problem | None) -> None:
+        self._session.baseline = baseline
+        self._session.announce()
+
+    def show(self, pinned: rc.Result | None) -> None:
+        """`pinned` is the result for the pinned state."""
+        session = self._session
+        self._pinned = pinned
+        self._unpin.disabled = session.baseline is None
+        if session.baseline is None:
+            self.table.object = ""
+            return
+        rows = differences(session.baseline, session.problem)
+        if not rows:
+            self.table.object = paragraph("Pinned. Nothing differs yet.")
+            return
+        name = session.limit_state_name
+        if pinned and session.result and name in pinned and name in session.result:
+            before, now = pinned[name].as_text(), session.result[name].as_text()
+            rows = [*([figure, before[figure], now[figure]] for figure in ("Pf", "β")), *rows]
+        self.table.object = table_of_rows(["What differs", "Pinned", "Now"], rows)
 
 
 class WhatIf(PlotView):
@@ -36,7 +75,7 @@ class WhatIf(PlotView):
         return "" if self.detail else "No variable of this problem has such a value to sweep."
 
     def _controls(self) -> list[Any]:
-        self._pin = Pin(self._session)
+        self._pin = _Pin(self._session)
         choices = [control(self.param[name], width=160) for name in ("parameter", "kind", "detail")]
         return [*choices, self._pin]
 
