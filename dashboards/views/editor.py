@@ -17,14 +17,13 @@ from dashboards.state.rows import COLUMNS, RANGES, SINGLE
 from dashboards.views.base import View
 from dashboards.widgets.controls import button
 from dashboards.widgets.entry import MORE, REMOVE, EditorRow
-from dashboards.widgets.pager import Pager
+from dashboards.widgets.pager import PAGE, Pager
 from dashboards.widgets.part import Guard
 from dashboards.widgets.plot import Plot
 from dashboards.widgets.style import column, row, styled
 from dashboards.widgets.table_input import TableInput, upload
 from dashboards.widgets.text import Text, paragraph
 
-_PAGE = 8  # rows of a section that have widgets at one time
 _LISTED = 12  # variables in the preview of a table
 _SNUG_LINK = ".bk-btn a { padding: 0 !important; }"  # so that the download is as tall as the other buttons
 _HEADINGS = {
@@ -85,10 +84,10 @@ class _Section:
         self._elsewhere.text = next(unseen, "")
 
     def _page(self, names: list[str], last_page: bool) -> list[int]:
-        if self._pager is None and len(names) <= _PAGE:
+        if self._pager is None and len(names) <= PAGE:
             return list(range(len(names)))
         if self._pager is None:
-            self._pager = Pager(size=_PAGE, names=names)
+            self._pager = Pager(names=names)
             self._pager.param.watch(lambda _: self._redraw(), "shown")
             self.part.insert(len(self.part) - 1, self._pager)
         self._pager.param.update(names=names, **({"search": "", "page": len(names)} if last_page else {}))

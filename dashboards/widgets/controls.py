@@ -94,7 +94,7 @@ class Number(Part):
         self._refusal = Text(kind="error", styles={"flex-basis": "100%"})
         self.box = styled(pn.widgets.TextInput(label=label, width=72 if slider else 140))
         self.box.param.watch(self._on_box, "value")
-        self.slider = None
+        self.slider: Any = None
         if slider:
             self.slider = styled(Slider(label=label, show_value=False, align="center", height=27, **WIDE), "slider")
             self.slider.param.watch(self._on_slider, "value")
@@ -129,7 +129,6 @@ class Number(Part):
                 self.box.value = "" if value is None else f"{100 * value:.6g}%" if percent else f"{value:.7g}"
 
     def _move_slider(self, value: float | None, bounds: tuple[Any, Any], afresh: bool) -> None:
-        assert self.slider is not None
         position = self._position(bounds[0] if value is None else value)
         changes = {"value": position}
         if afresh or not self.slider.start <= position <= self.slider.end:

@@ -12,6 +12,8 @@ from dashboards.widgets.part import Part
 from dashboards.widgets.style import SNUG, row, styled
 from dashboards.widgets.text import Text
 
+PAGE = 8  # names, whose rows have widgets at one time
+
 
 class Pager(Part):
     """`shown` is the open page of those `names` that match the search. It is hidden while all fit on one."""
@@ -21,9 +23,8 @@ class Pager(Part):
     search = param.String("", label="Find")
     page = param.Integer(0)
 
-    def __init__(self, size: int = 12, **params: Any) -> None:
+    def __init__(self, **params: Any) -> None:
         super().__init__(**params)
-        self._size = size
         search = styled(pn.widgets.TextInput(label=self.param.search.label, width=80))
         search.link(self, value_input="search")
         self._place = Text(kind="quiet", styles=SNUG)
@@ -34,15 +35,15 @@ class Pager(Part):
 
     @param.depends("names", "search", "page", watch=True)
     def _turn(self) -> None:
-        long = len(self.names) > self._size
+        long = len(self.names) > PAGE
         wanted = self.search.strip().lower() if long else ""
         found = [name for name in self.names if wanted in str(name).lower()]
-        last = max(len(found) - 1, 0) // self._size
+        last = max(len(found) - 1, 0) // PAGE
         if not 0 <= self.page <= last:
             self.page = min(max(self.page, 0), last)
             return
-        start = self.page * self._size
-        self.shown = found[start : start + self._size]
+        start = self.page * PAGE
+        self.shown = found[start : start + PAGE]
         self._place.text = f"{start + 1}–{start + len(self.shown)} of {len(found)}" if found else "None found"
         self._back.disabled = self.page == 0
         self._next.disabled = self.page == last

@@ -24,7 +24,6 @@ def bokeh_theme(dark: bool) -> Theme:
         "Grid": {"grid_line_color": faint},
         "Title": {"text_color": ink},
         "Legend": {"label_text_color": ink, "title_text_color": ink, "background_fill_color": paper},
-        "BaseColorBar": {"major_label_text_color": ink, "title_text_color": ink, "background_fill_color": paper},
     }
     return Theme(json={"attrs": attributes})
 
@@ -34,7 +33,7 @@ def _shape(frame: Any) -> list[Any]:
     layers = frame.traverse(lambda layer: layer, [hv.Element])
     kinds = [(type(layer), layer.group, layer.label, [each.name for each in layer.dimensions()]) for layer in layers]
     options = hv.Store.lookup_options("bokeh", frame, "plot").kwargs
-    return [*kinds, *(options.get(name) for name in ("height", "frame_height", "logx", "logy"))]
+    return [*kinds, *(options.get(name) for name in ("height", "logx", "logy"))]
 
 
 class Plot(Part):
@@ -47,7 +46,7 @@ class Plot(Part):
         self._shape: Any = None
         self.layout = column(**options)
 
-    def show(self, frame: Any, dark: bool = False) -> None:
+    def show(self, frame: Any, dark: bool) -> None:
         """Draw a HoloViews object; None clears the plot."""
         self.frame = frame
         shape = None if frame is None else (_shape(frame), dark)

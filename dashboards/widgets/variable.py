@@ -30,19 +30,17 @@ def _bounds(variable: Any, field: str) -> tuple[float, float]:
     return soft if usable else _around(getattr(variable, field))
 
 
-class ConstantControl(Part):
+class ConstantControl(Number):
     """A slider for a constant."""
 
     def __init__(self, session: Session, name: str) -> None:
-        super().__init__()
+        super().__init__(f"Value of {name}", lambda value, _: session.set_value(name, value=value))
         self._session = session
         self._name = name
-        self._number = Number(f"Value of {name}", lambda value, _: session.set_value(name, value=value))
-        self.layout = self._number.layout
 
     def follow(self) -> None:
         value = self._session.problem.constants[self._name]
-        self._number.show(value, _around(value))
+        self.show(value, _around(value))
 
 
 class VariableControls(Part):
@@ -109,7 +107,7 @@ class Variables(Part):
         self._session = session
         self._problem: rc.Problem | None = None
         self._shown: dict[tuple[type, str], Any] = {}
-        self._pager = Pager(size=8)
+        self._pager = Pager()
         self._pager.param.watch(lambda _: self._fill(), "shown")
         self._list = column()
         self.layout = column(Text("Variables", "heading"), self._pager, self._list)
