@@ -57,6 +57,10 @@ class Status(NamedTuple):
     failed: bool = False
 
 
+def failure(text: str, *, stale: bool = True) -> Status:
+    return Status(text, stale=stale, failed=True)
+
+
 Work = Callable[[Job], Iterator[Any]]
 
 
@@ -127,7 +131,7 @@ class JobRunner:
             for frame in work(Job(asked=asked)):
                 self._show(frame, Status())
         except rc.ProblemError as error:
-            self._show(None, Status(str(error), stale=True, failed=True))
+            self._show(None, failure(str(error)))
 
     async def _await_turn(self) -> None:
         if self._headline and self._headline.busy:
@@ -145,9 +149,7 @@ class JobRunner:
             self._pending = None
             self._drawn = False
             if not _SLOTS.acquire(blocking=False):
-                self._show(
-                    None, Status("The server is at its limit of jobs. Try again in a moment.", stale=True, failed=True)
-                )
+                self._show(None, failure("The server is at its limit of jobs. Try again in a moment."))
                 return
             self._job = Job(asked=asked)
             try:
@@ -176,18 +178,13 @@ class JobRunner:
             return Status()
         except rc.Cancelled:
             cause = f"Stopped at the limit of {self._seconds:g} s." if self._overdue(job) else "Cancelled."
-            return Status(
-                f"{cause} What is shown is {'a coarse answer' if self._drawn else 'out of date'}.",
-                stale=not self._drawn,
-                failed=True,
-            )
+            shown = "a coarse answer" if self._drawn else "out of date"
+            return failure(f"{cause} What is shown is {shown}.", stale=not self._drawn)
         except rc.ProblemError as error:
-            return Status(str(error), stale=not self._drawn, failed=True)
+            return failure(str(error), stale=not self._drawn)
         except Exception as error:
             _log.exception("A dashboard job failed")
-            return Status(
-                f"Something went wrong ({type(error).__name__}). The server's log has more.", stale=True, failed=True
-            )
+            return failure(f"Something went wrong ({type(error).__name__}). The server's log has more.")
 
     def _overdue(self, job: Job) -> bool:
         return self._seconds is not None and job.age > self._seconds and not job.asked

@@ -8,7 +8,7 @@ from typing import Any
 
 import relcore as rc
 from dashboards.host import Host
-from dashboards.state.jobs import Status, Work
+from dashboards.state.jobs import Status, Work, failure
 from dashboards.state.session import Session
 from dashboards.widgets.controls import button
 from dashboards.widgets.part import Part
@@ -52,7 +52,7 @@ class JobLine(Part):
             work = self._prepare()
         except rc.ProblemError as error:  # set from Python, the problem can be at odds with itself
             self.runner.stop()
-            self.show(None, Status(str(error), stale=True, failed=True))
+            self.show(None, failure(str(error)))
         else:
             self.runner.submit(work, asked=asked, wait=wait)
 
