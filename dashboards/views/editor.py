@@ -91,7 +91,7 @@ class _Section:
             self._pager.param.watch(lambda _: self._redraw(), "shown")
             self.part.insert(len(self.part) - 1, self._pager)
         self._pager.param.update(names=names, **({"search": "", "page": len(names)} if last_page else {}))
-        return [int(name.rpartition("#")[2]) for name in self._pager.shown]
+        return [names.index(name) for name in self._pager.shown]
 
 
 class Editor(View):

@@ -111,17 +111,19 @@ class Headline(Part):
 
     def still(self) -> Html:
         """The present figures, for a page that cannot follow them."""
-        figures = self._figures.object.replace('<b id="', '<b data-id="')  # an id names a live figure
+        result, name = self._session.result, self._session.limit_state_name
+        figures = headline(result, name, live=False) if result and name in result else self._figures.object
         return Html(figures + paragraph("The controls and plots appear while a kernel runs.", "quiet"), "headline")
 
 
-def _figure(label: str, value: str, key: str, kind: str = "", aside: str = "") -> str:
-    small = f'<small class="quiet" id="{key}-aside">{escape(aside)}</small>' if aside else ""
-    return f'<div class="{kind}"><span>{escape(label)}</span><b id="{key}">{escape(value)}</b>{small}</div>'
+def headline(result: rc.Result, name: str, *, live: bool = True) -> str:
+    """The figures of one limit state, as HTML. Only `live` figures have an id."""
+    named = "id" if live else "data-id"
 
+    def figure(label: str, value: str, key: str, kind: str = "", aside: str = "") -> str:
+        small = f'<small class="quiet" {named}="{key}-aside">{escape(aside)}</small>' if aside else ""
+        return f'<div class="{kind}"><span>{escape(label)}</span><b {named}="{key}">{escape(value)}</b>{small}</div>'
 
-def headline(result: rc.Result, name: str) -> str:
-    """The figures of one limit state, as HTML."""
     estimate = result[name]
     cells = estimate.as_text()
     approximate = estimate.interval is None and estimate.status == "ok"
@@ -130,21 +132,21 @@ def headline(result: rc.Result, name: str) -> str:
     target = "Target" if estimate.target_beta is None else f"Target β ≥ {rc.formatting.index(estimate.target_beta)}"
     calls = "from its stored runs" if result.reweighted else rc.formatting.counted(result.calls, "call")
     figures = [
-        _figure(
+        figure(
             f"Failure probability Pf of {name}" if len(result) > 1 else "Failure probability Pf",
             cells["Pf"],
             "pf",
             aside=rc.formatting.odds(estimate.pf) if estimate.status == "ok" else STATUSES.get(estimate.status, ""),
         ),
-        _figure("Reliability index β", cells["β"], "beta"),
-        _figure(target, verdict, "verdict", f"minor verdict {estimate.verdict or ''}"),
-        _figure(
+        figure("Reliability index β", cells["β"], "beta"),
+        figure(target, verdict, "verdict", f"minor verdict {estimate.verdict or ''}"),
+        figure(
             "95% interval of Pf",
             "none: an approximation" if approximate else cells["95% interval"],
             "interval",
             "minor detail",
         ),
-        _figure(rc.METHODS[result.method].title, calls, "calls", "minor detail"),
+        figure(rc.METHODS[result.method].title, calls, "calls", "minor detail"),
     ]
     warnings = "".join(paragraph(text, "warning") for text in _warnings(result, name))
     return (
