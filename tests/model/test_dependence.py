@@ -6,6 +6,7 @@ import pytest
 from scipy import special, stats
 
 import relcore as rc
+from relcore.case.case import Case
 from relcore.model.correlation import Correlation, Field, pearson_of
 from relcore.model.dependence import Joint
 from tests.support import assert_agrees
@@ -141,7 +142,7 @@ def test_a_skewed_field_has_the_correlations_that_were_asked_for(shape):
 
 def test_a_known_value_moves_and_narrows_the_variables_that_are_correlated_with_it():
     variables = {"h": rc.Lognormal(log_mean=0, log_std=0.5), "R": rc.Normal(mean=10, std=2)}
-    joint = snapshot(variables, "R", correlation={("h", "R"): 0.5}).given("h", math.e).joint
+    joint = Case.plain(snapshot(variables, "R", correlation={("h", "R"): 0.5})).given("h", math.e).joint
     rho = 0.5 * math.sqrt(math.expm1(0.25)) / 0.5
     conditional = stats.norm(10 + 2 * rho * 2, 2 * math.sqrt(1 - rho**2))
     x = joint.to_x(U[:, :1])
@@ -151,9 +152,9 @@ def test_a_known_value_moves_and_narrows_the_variables_that_are_correlated_with_
 
 def test_a_child_cannot_be_known_while_its_parent_matters_elsewhere():
     variables = {"M": rc.Normal(mean=0, std=1), "h": rc.Normal(mean="M", std=1)}
-    assert snapshot(variables, "h").given("h", 1).dimension == 0
+    assert Case.plain(snapshot(variables, "h")).given("h", 1).joint.dimension == 0
     with pytest.raises(rc.ProblemError, match="tell something about M"):
-        snapshot(variables).given("h", 1)
+        Case.plain(snapshot(variables)).given("h", 1)
 
 
 @pytest.mark.parametrize(
