@@ -17,7 +17,7 @@ _EXAMPLE = re.compile(r"```python\n(.*?)```(?:\s*!\[[^\]]*\]\(((?:docs/)?images/
 
 def run_examples(page: Path) -> Iterator[tuple[Any, Path]]:
     """Run a page's examples as a notebook would. Yields the value and the file of each that has a picture."""
-    names: dict[str, Any] = {"__name__": "example"}
+    names: dict[str, Any] = {"__name__": "__main__"}
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # examples may write files
         Path("examples").symlink_to(DOCS.parent / "examples")
         for code, picture in _EXAMPLE.findall(page.read_text("utf-8")):
