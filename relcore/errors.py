@@ -7,7 +7,7 @@ import functools
 import inspect
 import math
 import numbers
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
@@ -71,6 +71,12 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> ProblemError:
     error = ProblemError(f"unknown {kind} {quote(name)}.{nearest(name, known)}")
     error.unknown = name
     return error
+
+
+def require_known(kind: str, known: Collection[str], *names: object) -> None:
+    for name in names:
+        if not isinstance(name, str) or name not in known:
+            raise unknown(kind, name, known)
 
 
 def number(value: Any, name: str, *, infinite: bool = False) -> float:

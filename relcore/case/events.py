@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from relcore import limits
 from relcore.arrays import Array
-from relcore.errors import at, require, unknown
+from relcore.errors import at, require, require_known, unknown
 from relcore.model.limit_state import SYSTEM, LimitState
 
 Cuts = tuple[tuple[int, ...], ...]
@@ -45,8 +46,7 @@ def event_named(events: Sequence[Event], name: str | None) -> Event:
             f"the problem has several limit states and no system: name one of {', '.join(named)}.",
         )
         return events[-1]
-    if name not in named:
-        raise unknown("limit state", name, named)
+    require_known("limit state", named, name)
     return named[name]
 
 
@@ -64,8 +64,7 @@ def cut_sets(system: Any, names: list[str]) -> Cuts:
         and all(isinstance(cut, list | tuple) and cut for cut in system),
         'give "series", "parallel", or cut sets such as [["a", "b"], ["c"]].',
     )
-    for name in (name for cut in system for name in cut if name not in names):
-        raise unknown("limit state", name, names)
+    require_known("limit state", names, *itertools.chain(*system))
     return tuple(dict.fromkeys(tuple(sorted({names.index(name) for name in cut})) for cut in system))
 
 

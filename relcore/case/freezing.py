@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Iterator, Mapping
 
 from relcore import limits
@@ -13,7 +14,7 @@ from relcore.case.response import Response, cost_response
 from relcore.case.snapshot import Characteristic, Snapshot
 from relcore.case.statement import Draw, Statement
 from relcore.case.time.timeline import TIME, Timeline, pulse_length, pulses_in
-from relcore.errors import ProblemError, at, require, unknown
+from relcore.errors import ProblemError, at, require, require_known
 from relcore.formula import Formula, Step, elements, parse, variable_of
 from relcore.model.correlation import Correlation
 from relcore.model.cost import Design
@@ -110,8 +111,7 @@ def _at_one_moment(given: Fields, target_beta: float | None, has_time: bool) -> 
     laws = _laws(given, has_time)
     names = {element: v for name, v in variables.items() for element in elements(name, v.size)}
     with at("correlation"):
-        for name in (name for pair in given["correlation"] for name in pair if name not in names):
-            raise unknown("variable", name, names)
+        require_known("variable", names, *itertools.chain(*given["correlation"]))
     correlation = Correlation(given["correlation"], {name: v._field for name, v in variables.items() if v._field})
     characteristics = {
         f"char({name})": Characteristic(elements(name, v.size)[0], v.fractile, v.bias)
@@ -171,9 +171,7 @@ def _response(given: Fields, sizes: Mapping[str, int | None]) -> Response:
 
 def _check_design(design: Design, names: set[str], response: Response) -> None:
     with at("design.bounds"):
-        for name in design.bounds:
-            if name not in names:
-                raise unknown("variable or constant", name, [each for each in response.sizes if each in names])
+        require_known("variable or constant", [name for name in response.sizes if name in names], *design.bounds)
     cost_response(design, response)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from relcore.arrays import Array
-from relcore.errors import unknown
+from relcore.errors import require_known
 from relcore.solvers.python_model import PythonModel
 
 
@@ -46,9 +46,7 @@ class PlaneTruss(PythonModel):
 
     def _inputs(self, known: Collection[str]) -> tuple[str, ...]:
         names = (*self.areas, "P", "E")
-        for name in names:
-            if name not in known:
-                raise unknown("input of the truss", name, known)
+        require_known("input of the truss", known, *names)
         return names
 
     def _drop(self, P: Any, E: Any, **areas: Any) -> Array:

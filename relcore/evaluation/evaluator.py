@@ -18,7 +18,7 @@ from scipy import special
 from relcore.arrays import Array
 from relcore.case.response import Stage
 from relcore.case.snapshot import Snapshot
-from relcore.errors import Cancelled, ModelError, require, unknown, whole
+from relcore.errors import Cancelled, ModelError, require, require_known, whole
 from relcore.evaluation import digits, resuming
 from relcore.evaluation.runs import Evaluated, Runs, evaluate, run_blocks
 from relcore.evaluation.scales import divided
@@ -326,8 +326,7 @@ def evaluating(snapshot: Snapshot, options: Mapping[str, Any]) -> Iterator[Evalu
     """An evaluator set up from `options`, which are among the RUN_OPTIONS."""
     given = {name: value for name, value in options.items() if value is not None}
     on_error = given.get("on_error", "stop")
-    if on_error not in _ATTEMPTS:
-        raise unknown("on_error", on_error, _ATTEMPTS)
+    require_known("on_error", _ATTEMPTS, on_error)
     require(callable(given.get("progress", print)), "progress must be a function of one argument.")
     require("cancel" not in given or hasattr(given["cancel"], "is_set"), "cancel must be a threading.Event.")
     max_calls = whole(given["max_calls"], "max_calls", 1) if "max_calls" in given else math.inf

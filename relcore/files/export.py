@@ -9,7 +9,7 @@ import math
 from pathlib import Path
 from typing import Any
 
-from relcore.errors import unknown
+from relcore.errors import require_known
 from relcore.files import storage
 from relcore.formatting import printable
 from relcore.results.base import Exportable
@@ -67,8 +67,7 @@ WRITERS = {".csv": _csv, ".xlsx": _xlsx, ".json": _json}
 
 def writer_for(path: storage.FilePath) -> Any:
     suffix = Path(path).suffix.lower()
-    if suffix not in WRITERS:
-        raise unknown("file type", suffix, WRITERS)
+    require_known("file type", WRITERS, suffix)
     return WRITERS[suffix]
 
 

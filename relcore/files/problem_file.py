@@ -14,7 +14,7 @@ import tomli_w
 
 from relcore import catalog, limits
 from relcore.catalog.truss import BUILT_IN_MODELS
-from relcore.errors import ProblemError, at, checking_keywords, quote, require, unknown
+from relcore.errors import ProblemError, at, checking_keywords, quote, require, require_known, unknown
 from relcore.files import storage
 from relcore.files.comments import TOKEN, with_comments
 from relcore.formatting import printable
@@ -133,9 +133,7 @@ def from_document(document: Mapping[str, Any]) -> Problem:
     version = fields.pop("format", FORMAT)
     require(type(version) is int and version >= 1, f"format must be a whole number from 1, not {quote(version)}.")
     require(version <= FORMAT, f"format {version} is newer than this relcore reads ({FORMAT}). Upgrade relcore.")
-    for key in fields:
-        if key not in _KEYS:
-            raise unknown("key", key, _KEYS)
+    require_known("key", _KEYS, *fields)
     _check_misplaced(fields)
     if "model" in fields:
         if not isinstance(fields["model"], str) or fields["model"] not in BUILT_IN_MODELS:

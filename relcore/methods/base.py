@@ -10,7 +10,7 @@ import numpy as np
 import param
 
 from relcore.case.snapshot import Snapshot
-from relcore.errors import Function, ProblemError, at, number, quote, require, unknown, whole
+from relcore.errors import Function, ProblemError, at, number, quote, require, require_known, unknown, whole
 from relcore.evaluation.evaluator import RUN_OPTIONS, Evaluator
 from relcore.methods.results import Estimate
 
@@ -69,8 +69,7 @@ def documenting(methods: Mapping[str, type[Settings]]) -> Callable[[Function], F
 
 def checked(declared: Any, name: str, value: Any) -> Any:
     if isinstance(declared, param.Selector):
-        if not isinstance(value, str) or value not in declared.objects:
-            raise unknown(name, value, declared.objects)
+        require_known(name, declared.objects, value)
     elif isinstance(declared, param.Number):
         lower, upper = cast(Any, declared.bounds)
         value = whole(value, name, lower) if isinstance(declared, param.Integer) else number(value, name)
@@ -91,7 +90,7 @@ class Method(Settings):
         """One estimate for each of `model.snapshot.events`, evaluating only through `model`."""
         raise NotImplementedError
 
-    def stand_in(self, model: Evaluator) -> str | None:
+    def replacement(self, model: Evaluator) -> str | None:
         """The name of a method that should run in this one's place."""
         return None
 
@@ -120,8 +119,7 @@ class Sampler(Method):
 
 
 def configured(methods: Mapping[str, Any], name: Any, options: dict[str, Any]) -> Any:
-    if not isinstance(name, str) or name not in methods:
-        raise unknown("method", name, methods)
+    require_known("method", methods, name)
     with at(f"method {name}"):
         return methods[name](**options)
 

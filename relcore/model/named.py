@@ -8,7 +8,7 @@ from typing import Any
 import param
 
 from relcore import limits
-from relcore.errors import at, number, quote, require, unknown
+from relcore.errors import at, number, quote, require, require_known
 from relcore.formula import check_name
 from relcore.model.declared import Declared, Fields
 
@@ -98,7 +98,5 @@ def built(kind: Any, value: Any) -> Any:
         return value
     if not isinstance(value, Mapping):
         return kind(value)
-    for name in value:
-        if name not in kind._field_names():
-            raise unknown("field", name, kind._field_names())
+    require_known("field", kind._field_names(), *value)
     return kind(**value)

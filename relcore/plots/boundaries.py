@@ -15,7 +15,7 @@ import numpy as np
 
 from relcore.arrays import Array
 from relcore.case.snapshot import Snapshot
-from relcore.errors import require, unknown
+from relcore.errors import require, require_known
 from relcore.methods.results import Estimate, Points, Result
 from relcore.plots.theme import Axes
 
@@ -135,8 +135,8 @@ def plane_of(
 ) -> tuple[int, int]:
     """The columns of the variables named, or of those that show most of each boundary; a lone one twice."""
     for name in (across, up):
-        if name is not None and name not in names:
-            raise unknown("random variable", name, names)
+        if name is not None:
+            require_known("random variable", names, name)
     shares = np.array([boundary.importance for boundary in boundaries]).round(6)
     leading = sorted(np.argsort(-shares.max(axis=0), kind="stable")[:_CANDIDATES].tolist())
     firsts = leading if across is None else [names.index(across)]

@@ -9,7 +9,7 @@ import holoviews as hv
 import numpy as np
 
 from relcore.arrays import pf_of
-from relcore.errors import number, unknown
+from relcore.errors import number, require_known
 from relcore.formatting import probability
 from relcore.methods.estimators import METHODS
 from relcore.methods.results import Estimate, History, Result
@@ -42,8 +42,8 @@ def of_comparison(
 ) -> hv.Overlay:
     """A curve for each method, and a band for the `chosen` one alone: by default the first."""
     estimates = comparison.estimates
-    if chosen is not None and chosen not in estimates:
-        raise unknown("method", chosen, estimates)
+    if chosen is not None:
+        require_known("method", estimates, chosen)
     if reference is None and comparison.reference:
         reference = estimates[comparison.reference]
     return _convergence(estimates, chosen or next(iter(estimates)), reference)

@@ -14,7 +14,7 @@ from scipy.stats import qmc
 
 from relcore.arrays import Array
 from relcore.case.snapshot import Snapshot
-from relcore.errors import require, unknown
+from relcore.errors import require, require_known
 from relcore.formula import Formula, bare, elements, parse
 from relcore.model.dependent import Dependent
 from relcore.model.distributions import Distribution
@@ -174,8 +174,7 @@ def overlap(problem: Problem, limit_state: str | None = None) -> hv.Overlay:
     variables. By default the first limit state is drawn.
     """
     name = next(iter(problem.limit_states)) if limit_state in (None, SYSTEM) else limit_state
-    if name not in problem.limit_states:
-        raise unknown("limit state", name, problem.limit_states)
+    require_known("limit state", problem.limit_states, name)
     formula = problem.limit_states[name].formula
     if not isinstance(formula, str) or problem.model:
         return of_variables(problem)

@@ -6,7 +6,7 @@ import holoviews as hv
 import numpy as np
 from scipy import special
 
-from relcore.errors import unknown
+from relcore.errors import require_known
 from relcore.plots.kinds import plot_of
 from relcore.plots.theme import GREY, INK, Axes, Axis, palette
 from relcore.studies.fitting.fits import Candidate, Fits
@@ -20,8 +20,8 @@ _REACH = 3.4  # in u: on past the data, to where the families part
 def _shown(fits: Fits, family: str | None) -> list[Candidate]:
     """The chosen family first, then its nearest rivals."""
     by_label = {candidate.label: candidate for candidate in fits.candidates}
-    if family is not None and family not in by_label:
-        raise unknown("family", family, by_label)
+    if family is not None:
+        require_known("family", by_label, family)
     chosen = by_label[family] if family else fits.candidates[0]
     rivals = fits.plausible if len(fits.plausible) > 2 else fits.candidates[:3]
     return [chosen, *(rival for rival in rivals if rival is not chosen)][:_MOST_FAMILIES]

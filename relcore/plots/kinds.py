@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from relcore.errors import keywords_of, require, unknown
+from relcore.errors import keywords_of, require, require_known
 
 Plot = TypeVar("Plot", bound=Callable[..., Any])
 KINDS: dict[type, dict[str, Callable[..., Any]]] = {}
@@ -25,11 +25,9 @@ def plot_of(subject: type, kind: str, *, default: bool = False) -> Callable[[Plo
 def draw(subject: Any, kind: str | None = None, **options: Any) -> Any:
     kinds = next((KINDS[base] for base in type(subject).__mro__ if base in KINDS), {})
     require(kinds, f"a {type(subject).__name__} has no plot. Print it to see its table.")
-    if kind is not None and kind not in kinds:
-        raise unknown("kind of plot", kind, kinds)
+    if kind is not None:
+        require_known("kind of plot", kinds, kind)
     function = kinds[kind or next(iter(kinds))]
     known = keywords_of(function)[1:]
-    for name in options:
-        if name not in known:
-            raise unknown("option", name, known)
+    require_known("option", known, *options)
     return function(subject, **options)

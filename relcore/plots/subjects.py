@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 
 from relcore.case.snapshot import Snapshot
-from relcore.errors import unknown
+from relcore.errors import require_known
 from relcore.formatting import probability, short
 from relcore.formula import variable_of
 from relcore.methods.estimators import METHODS
@@ -36,8 +36,7 @@ def chosen_estimate(estimates: Mapping[str, Estimate], limit_state: str | None) 
     """The one named; by default the system's, or else the governing one."""
     if limit_state is None:
         return estimates[SYSTEM] if SYSTEM in estimates else by_urgency(estimates.values())[0]
-    if limit_state not in estimates:
-        raise unknown("limit state", limit_state, estimates)
+    require_known("limit state", estimates, limit_state)
     return estimates[limit_state]
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relcore.errors import ProblemError, at, quote, require, unknown
+from relcore.errors import ProblemError, at, quote, require, require_known
 
 # Twelve digits never take more than 19 characters. CalculiX reads the first 20 of a field, and says nothing.
 DIGITS = 12
@@ -87,8 +87,7 @@ def names_in(template: str, sizes: Mapping[str, int | None]) -> tuple[str, ...]:
             )
     found = placeholders(template)
     for text, name, element, _ in found:
-        if name not in sizes:
-            raise unknown("name in the template", name, sizes)
+        require_known("name in the template", sizes, name)
         size = sizes[name] or 0
         has = f"has the elements 0 to {size - 1}" if size else "is not a vector"
         require(element is None or element < size, f"template: {text} does not exist, since {name} {has}.")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from relcore.case.case import Case, Feature
 from relcore.case.time.timeline import TIME
-from relcore.errors import ProblemError, checking_keywords, unknown
+from relcore.errors import ProblemError, checking_keywords, require_known
 from relcore.formula import variable_of
 from relcore.methods.analyze import case_of
 from relcore.model.problem import Problem
@@ -105,8 +105,7 @@ def refusal(problem: Problem, study: str, method: str = "auto") -> str:
     >>> rc.refusal(rc.load("floor-beam"), "service_life")
     'period: the problem has none. Give it one, as in period = 50.'
     """
-    if study not in list(SUPPORTS):
-        raise unknown("study", study, SUPPORTS)
+    require_known("study", SUPPORTS, study)
     return refusal_of(study, problem, case_of(problem), method)
 
 

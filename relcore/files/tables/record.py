@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from relcore.arrays import Array
-from relcore.errors import ProblemError, require, unknown
+from relcore.errors import ProblemError, require, require_known, unknown
 from relcore.files.tables.headings import heading_of, key_of
 from relcore.files.tables.sheets import Row, is_missing
 from relcore.formatting import counted, short
@@ -126,9 +126,7 @@ class Choices:
     decimal: str | None
 
     def roles_by_index(self, names: Sequence[str], allowed: Collection[str]) -> dict[int, str]:
-        for role in self.roles.values():
-            if role not in allowed:
-                raise unknown("role", role, allowed)
+        require_known("role", allowed, *self.roles.values())
         return {index_of(name, names): role for name, role in self.roles.items()}
 
 

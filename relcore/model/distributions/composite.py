@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import param
 
-from relcore.errors import number, quote, require, unknown
+from relcore.errors import number, quote, require, require_known, unknown
 from relcore.model.declared import Fields
 from relcore.model.distributions.base import Distribution
 from relcore.model.laws import Law, table_law
@@ -130,9 +130,7 @@ def _classic(given: Fields) -> tuple[Any, dict[str, float]]:
     require(isinstance(values, Mapping), "parameters must be a table of names and numbers.")
     if hasattr(source, "dist"):
         values = dict(zip(names, source.args, strict=False)) | source.kwds | dict(values)
-    for name in values:
-        if name not in names:
-            raise unknown("parameter", name, names)
+    require_known("parameter", names, *values)
     require(values.keys() >= set(shapes), f"{kind.name} needs the parameters {', '.join(shapes)}.")
     given["parameters"] = {name: number(value, name, infinite=True) for name, value in values.items()}
     in_scipy = isinstance(known.get(kind.name), type(kind))

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from relcore import formatting as show
 from relcore.arrays import Array
-from relcore.errors import ProblemError, number, require, unknown
+from relcore.errors import ProblemError, number, require, require_known
 from relcore.methods.analyze import analyze, case_of
 from relcore.methods.base import configured
 from relcore.methods.estimators import METHODS
@@ -239,9 +239,8 @@ def fit(
     old = None
     if problem is not None:
         limit_state = case_of(problem).event(limit_state).name
-        if name is None or name not in problem.variables:
-            raise unknown("variable", name, problem.variables)
-        old = problem.variables[name]
+        require_known("variable", problem.variables, name)
+        old = problem.variables[str(name)]
     if fractile is None:
         fractile = old.fractile if old is not None and isinstance(old.fractile, float) else 0.05
     require(0 < number(fractile, "fractile") < 1, f"fractile must lie between 0 and 1, as 0.05 for 5%, not {fractile}.")

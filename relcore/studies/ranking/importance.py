@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from relcore import formatting as show
-from relcore.errors import number, require, unknown
+from relcore.errors import number, require, require_known
 from relcore.formula import elements
 from relcore.methods.base import configured
 from relcore.methods.estimators import METHODS
@@ -205,8 +205,7 @@ def rank(
     (0.39, ('x3', 'x4', 'x5', 'x6'))
     """
     form = configured(METHODS, "form", {"starts": starts, "max_iterations": max_iterations})
-    if method not in ("auto", "kriging"):
-        raise unknown("method", method, ["auto", "kriging"])
+    require_known("method", ["auto", "kriging"], method)
     require(0 < number(tolerance, "tolerance") < 1, "tolerance is a fraction of β, such as 0.05.")
     with opened(rank, problem, limit_state, seed, options, method="kriging" if method == "kriging" else None) as study:
         if method == "auto":

@@ -10,7 +10,7 @@ import numpy as np
 
 from relcore.arrays import Array, pf_of
 from relcore.case.case import Case
-from relcore.errors import ProblemError, quote, require, unknown
+from relcore.errors import ProblemError, quote, require, require_known
 from relcore.formula import elements
 from relcore.methods import precision
 from relcore.methods.form import Form
@@ -43,8 +43,7 @@ class SweepPoint(NamedTuple):
 
 def has_value(problem: Problem, name: str, parameter: str) -> bool:
     """Whether a variable's parameter is a finite number, and not a formula."""
-    if parameter not in get_args(Parameter):
-        raise unknown("parameter", parameter, get_args(Parameter))
+    require_known("parameter", get_args(Parameter), parameter)
     value = getattr(problem.variables[name], parameter, None)
     return isinstance(value, int | float) and math.isfinite(value)
 
@@ -53,8 +52,7 @@ def present_value(problem: Problem, name: str, parameter: str) -> float:
     if name in problem.constants:
         require(parameter == "mean", f"{name} is a constant, and has no {parameter}.")
         return float(problem.constants[name])
-    if name not in problem.variables:
-        raise unknown("variable or constant", name, [*problem.variables, *problem.constants])
+    require_known("variable or constant", [*problem.variables, *problem.constants], name)
     require(has_value(problem, name, parameter), f"{name} has no finite {parameter} that is given as a number.")
     return float(getattr(problem.variables[name], parameter))
 
