@@ -67,7 +67,7 @@ class Auto(Sampler):
 
     title = "Automatic"
 
-    def stand_in(self, model: Evaluator) -> str | None:
+    def replacement(self, model: Evaluator) -> str | None:
         too_few = model.remaining < FEWEST_CALLS * len(model.snapshot.events)
         return "kriging" if too_few and not self.samples and model.snapshot.dimension <= MOST_FOR_KRIGING else None
 

@@ -25,7 +25,7 @@ _SEARCH_CALLS = 20_000
 def run(model: Evaluator, method: str, seed: int, **settings: Any) -> Result:
     """The probability of each of the snapshot's events, by an evaluator that is already open."""
     estimator: Method = configured(METHODS, method, settings)
-    if other := estimator.stand_in(model):
+    if other := estimator.replacement(model):
         result = run(model, other, seed, target_cov=settings.get("target_cov"))
         summary = f"With too few calls for sampling, {other} was used. {result.summary}"
         return dataclasses.replace(result, summary=summary)
