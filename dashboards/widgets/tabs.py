@@ -9,23 +9,24 @@ import param
 
 from dashboards.state.session import Session
 from dashboards.views import TABS, Tab
+from dashboards.widgets.part import Guard, Part
 from dashboards.widgets.style import row, styled
 
 _MORE = "More…"
 
 
-class Tabs(pn.viewable.Viewer):
+class Tabs(Part):
     """Sets and follows the `view` of its owner. A view that the problem does not call for has no tab."""
 
     def __init__(self, owner: param.Parameterized, session: Session) -> None:
         super().__init__()
         self._owner: Any = owner
         self._session = session
-        self._following = False
+        self._following = Guard()
         self._more = False
         self._groups = styled(pn.widgets.RadioButtonGroup(css_classes=["groups"]), "tabs")
         self._members = styled(pn.widgets.RadioButtonGroup(css_classes=["members"], margin=(3, 0)), "tabs")
-        self._row = row(self._groups, self._members, styles={"justify-content": "space-between", "gap": "0 10px"})
+        self.layout = row(self._groups, self._members, styles={"justify-content": "space-between", "gap": "0 10px"})
         self._follow()
         self._groups.param.watch(lambda event: self._open(self._views_of(event.new)[0]), "value")
         self._members.param.watch(lambda event: self._open(event.new), "value")
@@ -56,12 +57,6 @@ class Tabs(pn.viewable.Viewer):
         members = {TABS[name].title: name for name in self._views_of(group)}
         if any(tab.group == group and tab.on_request and tab.title not in members for tab in TABS.values()):
             members[_MORE] = _MORE
-        self._following = True
-        try:
+        with self._following:
             self._groups.param.update(options=list(dict.fromkeys(tab.group for tab in TABS.values())), value=group)
             self._members.param.update(options=members, value=view, visible=len(members) > 1)
-        finally:
-            self._following = False
-
-    def __panel__(self) -> Any:
-        return self._row

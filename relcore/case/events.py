@@ -25,6 +25,11 @@ class Event:
     cuts: Cuts
     target_beta: float | None = None
 
+    @property
+    def members(self) -> list[int]:
+        """The limit states that have a part in it."""
+        return sorted({member for cut in self.cuts for member in cut})
+
     def margin(self, g: Array) -> Array:
         """One number for each point, 0 or less where the event occurs."""
         margins = [g[:, cut[0]] if len(cut) == 1 else _all_of(g[:, cut]) for cut in self.cuts]

@@ -115,7 +115,7 @@ def agree(together: Array, alone: Array) -> bool:
 def _on_one_scale(model: Evaluator) -> Evaluator:
     snapshot = model.snapshot
     response = model.snapshot.response
-    compared = any(len({member for cut in event.cuts for member in cut}) > 1 for event in snapshot.events)
+    compared = any(len(event.members) > 1 for event in snapshot.events)
     if response.scales is not None or not (compared or scales.has_choices(response)):
         return model
     x = _ordinary_points(snapshot, _PILOT_POINTS)

@@ -150,6 +150,12 @@ class Estimate(Tabular):
         points = [{"beta": point.beta, "x": point.x, "alpha": point.alpha} for point in self.design_points]
         return dict(show.strict({name: getattr(self, name) for name in names} | {"design_points": points}))
 
+    @property
+    def _bound(self) -> float:
+        """What Pf is known to lie below, where nothing failed and nothing is proved; else 0."""
+        unproved = self.status == NO_FAILURES and not self.details.get("cannot_fail")
+        return self.interval[1] if unproved and self.interval else 0.0
+
     def _cov_at(self, end: float) -> float:
         """So that the interval's ends are written to the same place as Pf."""
         return min(self.cov * self.pf / end, 0.3) if self.cov and self.pf and end else 0.05
@@ -164,9 +170,9 @@ class Estimate(Tabular):
         elif not self.pf and math.isfinite(self.beta):  # too small for a float
             pf = show.tail(self.beta)
             ends = [show.tail(end) for end in reversed(self._beta_interval or ())]
-        elif self.status == NO_FAILURES and self.interval and self.interval[1]:
-            pf = f"< {show.probability(self.interval[1])}"
-            beta = f"> {show.index(beta_of(self.interval[1]))}"
+        elif self._bound:
+            pf = f"< {show.probability(self._bound)}"
+            beta = f"> {show.index(beta_of(self._bound))}"
         return {
             "Limit state": self.name,
             "Pf": pf,

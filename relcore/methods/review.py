@@ -34,7 +34,7 @@ def reviewed(estimate: Estimate, event: Event, model: Evaluator, crashes: Sequen
 
 
 def _with_slips(estimate: Estimate, event: Event, model: Evaluator) -> Estimate:
-    members = sorted({member for cut in event.cuts for member in cut})
+    members = event.members
     for member in members:
         name = f"{model.snapshot.response.names[member]}: " if len(members) > 1 else ""
         if slips.is_flag(model, member):

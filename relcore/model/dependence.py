@@ -59,11 +59,6 @@ class Joint:
         return self._factor.singular
 
     @property
-    def stepped(self) -> bool:
-        """Whether x stands still or jumps as u moves."""
-        return bool(self.discrete)
-
-    @property
     def warnings(self) -> tuple[Notice, ...]:
         out_of_range = [
             Notice(

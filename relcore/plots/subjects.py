@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping
 
 from relcore.case.snapshot import Snapshot
 from relcore.errors import require_known
-from relcore.formatting import probability, short
+from relcore.formatting import short
 from relcore.formula import variable_of
 from relcore.methods.estimators import METHODS
-from relcore.methods.results import NO_FAILURES, Estimate
+from relcore.methods.results import Estimate
 from relcore.model.limit_state import SYSTEM
 from relcore.plots.theme import palette
 
@@ -44,10 +44,7 @@ def pf_in_words(estimate: Estimate) -> str:
     """Such as "Pf = 1.2×10⁻³", or "Pf < 3.0×10⁻⁴" where nothing failed."""
     if math.isnan(estimate.pf):
         return "no figure"
-    upper = estimate.interval[1] if estimate.interval else 0
-    if estimate.status == NO_FAILURES and upper and not estimate.details.get("cannot_fail"):
-        return f"Pf < {probability(upper)}"
-    return f"Pf = {estimate.as_text()['Pf']}"
+    return f"Pf {'' if estimate._bound else '= '}{estimate.as_text()['Pf']}"
 
 
 def rounded(value: float, digits: int = 4) -> str:

@@ -114,8 +114,7 @@ class Plan:
             return False
         if any(self._turns_sharply(name, load) for name in statement.loads[statement.loads.index(load) :]):
             return False
-        in_system = {member for cut in statement.base.events[-1].cuts for member in cut}
-        if len(in_system & self._moving_members) > 1:
+        if len(self._moving_members.intersection(statement.base.events[-1].members)) > 1:
             return False
         moving = statement.resting_on([load])
         formulas = [*response.needed_definitions.values(), *(m for m in response.margins if isinstance(m, Formula))]
@@ -172,7 +171,7 @@ class Plan:
         return self._walk(cuts, self.integrated)
 
     def _walk(self, cuts: Cuts, integrated: tuple[str, ...]) -> Walk:
-        members = sorted({member for cut in cuts for member in cut})
+        members = Event("", cuts).members
         response = self._response(members)
         loads = [
             Load(name, *_present(self.statement.pulse_laws[name]), self._shape(name, cuts).linear)

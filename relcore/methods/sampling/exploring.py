@@ -152,7 +152,7 @@ class Explorer:
         cuts = surface.event.cuts
         # Survival of a parallel group is a union, which the branches do not express.
         one_cut = len(cuts) == 1 and not (surface.survival and len(cuts[0]) > 1)
-        branches_known = bool(surface.tree) and one_cut and not surface.model.snapshot.joint.stepped
+        branches_known = bool(surface.tree) and one_cut and not surface.model.snapshot.joint.discrete
         if surface.tree and one_cut and (has_branches(surface) or len(cuts[0]) > 1):
             self.planes, complete = search_branches(surface, self._groups)
             branches_known &= complete

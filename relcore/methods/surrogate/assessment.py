@@ -61,10 +61,6 @@ class Question:
     beta_share: float = 0.0
     of_interest: tuple[float, float] = ANY_BETA
 
-    @property
-    def members(self) -> list[int]:
-        return sorted({member for cut in self.event.cuts for member in cut})
-
 
 class WeightedPoints(NamedTuple):
     """Points whose weights add up to probabilities. With `survival`, they cover what may hold, which is then rare."""
@@ -81,12 +77,12 @@ def sampler_of(
     """Search the pessimistic edge of the band as `auto` searches a model, for a function that draws points there."""
     snapshot = question.snapshot
     event = question.event
-    ordinary = surrogate.band(snapshot, snapshot.joint.draw(rng, _ORDINARY), question.members)
+    ordinary = surrogate.band(snapshot, snapshot.joint.draw(rng, _ORDINARY), question.event.members)
     survival = bool(np.mean(event.margin(ordinary.middle) <= 0) > _NEARLY_CERTAIN)
     scales = np.array([scale_of(column) for column in ordinary.middle.T])
 
     def edge(snapshot: Snapshot, x: Array) -> Array:
-        band = surrogate.band(snapshot, x, question.members)
+        band = surrogate.band(snapshot, x, question.event.members)
         return (band.high if survival else band.low) / scales
 
     budget = effort * len(event.cuts) * (_SEARCH_CALLS + _SEARCH_CALLS_A_VARIABLE * snapshot.dimension)
@@ -129,7 +125,7 @@ class Assessment:
         self.surrogate = surrogate
         self.question = question
         self.sample = sample
-        self.band = surrogate.band(question.snapshot, sample.x, question.members)
+        self.band = surrogate.band(question.snapshot, sample.x, question.event.members)
         low, middle, high = (question.event.margin(g) <= 0 for g in (self.band.low, self.band.middle, self.band.high))
         self.surely, self.likely, self.possibly = (~low, ~middle, ~high) if sample.survival else (high, middle, low)
         self.logs = np.array([log_probability(sample.log_weight, c) for c in (self.surely, self.likely, self.possibly)])
@@ -193,7 +189,7 @@ class Assessment:
 
     def most_informative(self, count: int, rng: np.random.Generator) -> Array:
         """The points whose runs would settle the most probability that is still in doubt."""
-        members = self.question.members
+        members = self.question.event.members
         band = self.band
         with np.errstate(all="ignore"):  # in standard deviations from g = 0
             distance = np.nan_to_num(2 * BAND * np.abs(band.middle) / (band.high - band.low), nan=BAND)[:, members]
@@ -270,7 +266,9 @@ class Assessment:
         if not self.found:
             return False
         rows = np.flatnonzero(self.likely)[:_CANDIDATES]
-        beyond = self.surrogate.beyond_the_runs(self.question.snapshot, self.sample.x[rows], self.question.members)
+        beyond = self.surrogate.beyond_the_runs(
+            self.question.snapshot, self.sample.x[rows], self.question.event.members
+        )
         return bool(beyond @ normalised(self.sample.log_weight[rows]) > 0.5)
 
     @property

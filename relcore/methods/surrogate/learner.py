@@ -76,7 +76,7 @@ def final_estimate(
     if wanted > _FINAL_POINTS and assessment.found and not (assessment.very_safe or assessment.out_of_range):
         assessment = Assessment(surrogate, question, draw(int(wanted)))
     blind = blind_spots(surrogate, question.snapshot)
-    sources = sources_of(question.snapshot.response, question.members)
+    sources = sources_of(question.snapshot.response, question.event.members)
     warnings = list(dict.fromkeys(blind.steps[source] for source in sources if source in blind.steps))
     if warnings:
         remedy = "More runs would not mend that: see the next warning."
@@ -212,7 +212,7 @@ class Learner:
             return False
         question = assessment.question
         steps = blind_spots(self.surrogate, question.snapshot).steps
-        return not steps.keys().isdisjoint(sources_of(question.snapshot.response, question.members))
+        return not steps.keys().isdisjoint(sources_of(question.snapshot.response, question.event.members))
 
     def _confirm(self, assessment: Assessment, room: float) -> bool:
         """A surrogate's own doubt is a guess too, so it must first predict runs at the limit state."""
@@ -224,7 +224,7 @@ class Learner:
     def _look_around(self, assessments: list[Assessment]) -> bool:
         """With the questions answered, look where the surrogate has no doubt but also no grounds."""
         first = assessments[0].question
-        members = [member for each in assessments for member in each.question.members]
+        members = [member for each in assessments for member in each.question.event.members]
         if self.record.unused and self._contradicted(first.snapshot, members):
             self.record.take_in()
             return self._refit()
