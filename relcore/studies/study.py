@@ -25,9 +25,19 @@ from relcore.methods.surrogate.learner import Learner
 from relcore.model.problem import Problem
 from relcore.notices import MORE_CALLS
 from relcore.phrases import advised, marked
+from relcore.results.base import Exportable
 from relcore.studies.support import refusal_of, ways_round
 
 EVERY_EVENT: Any = object()  # in the place of a limit state's name
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class StudyResult(Exportable):
+    """Of one `limit_state`, with the `seed` and the model's `calls`. Fill these from `Study.about`."""
+
+    limit_state: str
+    seed: int
+    calls: int
 
 
 class SharedSurrogate:
@@ -76,7 +86,7 @@ class Study:
 
     @property
     def about(self) -> dict[str, Any]:
-        """The fields that most results have. Read it last, since it holds the count of calls."""
+        """The fields of a `StudyResult`. Read it last, since it holds the count of calls."""
         return {"limit_state": self.event.name, "seed": self.seed, "calls": self.calls}
 
     def analyse(self, case: Case | None = None, method: str | None = None, **settings: Any) -> Result:

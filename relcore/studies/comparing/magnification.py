@@ -17,9 +17,8 @@ from relcore.methods.base import configured
 from relcore.methods.estimators import METHODS
 from relcore.methods.results import Estimate
 from relcore.model.problem import Problem
-from relcore.results.base import Exportable
 from relcore.studies.comparing.repeats import LONG_RUN_COV
-from relcore.studies.study import opened
+from relcore.studies.study import StudyResult, opened
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,7 +28,7 @@ _TABLE_ROWS = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MagnificationSweep(Exportable):
+class MagnificationSweep(StudyResult):
     """The random-weighted estimate from the first N of one set of samples, for each α.
 
     Attributes
@@ -42,13 +41,10 @@ class MagnificationSweep(Exportable):
         The estimate of one long run of "auto".
     """
 
-    limit_state: str
     magnifications: tuple[float, ...]
     samples: Array
     pf: Array
     reference: Estimate
-    seed: int
-    calls: int
 
     _exported = "limit_state magnifications samples pf beta seed calls reference"
 

@@ -15,9 +15,9 @@ from relcore.errors import whole
 from relcore.methods.estimators import METHODS
 from relcore.methods.results import OK, Estimate
 from relcore.model.problem import Problem
-from relcore.results.base import Column, Exportable, exported
+from relcore.results.base import Column, exported
 from relcore.studies.comparing.comparison import CALLS_EACH, in_words, options_by_method
-from relcore.studies.study import opened
+from relcore.studies.study import StudyResult, opened
 
 LONG_RUN_COV = 0.01  # small beside the scatter of any run that is held against it
 _METHODS = ("auto", "mc", "wsm", "rwmc", "ce")
@@ -25,7 +25,7 @@ _SAMPLES = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Repeats(Exportable):
+class Repeats(StudyResult):
     """The figures of many runs of each method. Its frame has `bias` (mean ÷ reference) and the relative `rms_error`.
 
     Attributes
@@ -38,12 +38,9 @@ class Repeats(Exportable):
         The estimate of one long run, against which bias and error are measured.
     """
 
-    limit_state: str
     pf: dict[str, Array]
     mean_calls: dict[str, float]
     reference: Estimate
-    seed: int
-    calls: int
 
     _exported = "limit_state seed calls reference"
 

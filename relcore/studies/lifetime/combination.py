@@ -23,8 +23,8 @@ from relcore.methods.results import Estimate, estimate_columns
 from relcore.model.laws import NormalLaw
 from relcore.model.problem import Problem
 from relcore.notices import Code, Notice
-from relcore.results.base import Column, Exportable
-from relcore.studies.study import Study, opened
+from relcore.results.base import Column
+from relcore.studies.study import Study, StudyResult, opened
 
 _COMPARING_COV = 0.02  # the cases often differ by a tenth
 _CASE_COV = 0.05  # enough to tell which case governs
@@ -82,18 +82,15 @@ class LoadCase(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LoadCombination(Exportable):
+class LoadCombination(StudyResult):
     """The `exact` estimate for the period, Turkstra's `cases`, and `all_at_maxima`."""
 
-    limit_state: str
     period: float
     exact: Estimate
     cases: tuple[LoadCase, ...]
     all_at_maxima: LoadCase
     timed: bool
     cut_short: tuple[str, ...]  # the slower loads whose last pulse does not end with the period
-    calls: int
-    seed: int
 
     _exported = "limit_state period calls seed cases"
     _listed = "cases"

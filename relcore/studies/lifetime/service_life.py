@@ -28,9 +28,9 @@ from relcore.methods.results import IMPRECISE, NO_FAILURES, OK, Estimate
 from relcore.model.problem import Problem
 from relcore.notices import IN_FULL, Code, Notice
 from relcore.phrases import advised, marked
-from relcore.results.base import Column, Exportable, exported
+from relcore.results.base import Column, exported
 from relcore.solvers.python_model import Values
-from relcore.studies.study import Study, opened
+from relcore.studies.study import Study, StudyResult, opened
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -97,7 +97,7 @@ def cumulative(hazards: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ServiceLife(Exportable):
+class ServiceLife(StudyResult):
     """Pf at the times `t`, each of which is the end of a step.
 
     Attributes
@@ -110,7 +110,6 @@ class ServiceLife(Exportable):
         "ok", or else "imprecise" or "no_failures", with `warnings`.
     """
 
-    limit_state: str
     t: Array
     pf: Array
     cov: Array
@@ -120,8 +119,6 @@ class ServiceLife(Exportable):
     status: str
     warnings: tuple[Notice, ...]
     observed_at: dict[str, float]
-    calls: int
-    seed: int
 
     _exported = "limit_state target_beta status warnings calls seed"
 

@@ -14,8 +14,8 @@ from relcore.methods.conditioning import chance_of_observations, weighted_sample
 from relcore.methods.results import Estimate, Labelled, estimate_columns, labelled
 from relcore.model.dependent import Dependent
 from relcore.model.problem import Problem
-from relcore.results.base import Column, Exportable
-from relcore.studies.study import Study, opened
+from relcore.results.base import Column
+from relcore.studies.study import Study, StudyResult, opened
 
 _VARIABLES_SHOWN = 12
 _CHANCE_COV = 0.002
@@ -31,7 +31,7 @@ class Moved(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Updating(Exportable):
+class Updating(StudyResult):
     """The estimate `before` any observation, given `each` one alone, and `after` all of them.
 
     Attributes
@@ -42,14 +42,11 @@ class Updating(Exportable):
         For each inequality and each survival, the probability that it had of being seen.
     """
 
-    limit_state: str
     before: Estimate
     each: dict[str, Estimate]
     after: Estimate
     variables: dict[str, Moved]
     chances: dict[str, float]
-    calls: int
-    seed: int
 
     _exported = "limit_state chances calls seed variables before each after"
 

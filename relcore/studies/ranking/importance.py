@@ -20,7 +20,7 @@ from relcore.methods.results import OK
 from relcore.model.laws import NormalLaw
 from relcore.model.problem import Problem
 from relcore.notices import IN_FULL, MORE_CALLS, Code, Notice
-from relcore.results.base import Column, Exportable
+from relcore.results.base import Column
 from relcore.studies.lifetime.combination import on_leading_case
 from relcore.studies.ranking.by_surrogate import learn_for_ranking
 from relcore.studies.ranking.factors import (
@@ -34,7 +34,7 @@ from relcore.studies.ranking.factors import (
 )
 from relcore.studies.ranking.fixing import each_fixed, fixable, with_fixed
 from relcore.studies.ranking.swarm import ProbablePoint, locate, not_located
-from relcore.studies.study import Study, opened
+from relcore.studies.study import Study, StudyResult, opened
 from relcore.studies.support import NO_DENSITY
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ _NOISE = 1e-5  # in standard deviations: the table shows less as 0
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Ranking(Exportable):
+class Ranking(StudyResult):
     """Importance factors by variable; NaN where one does not apply.
 
     Attributes
@@ -63,7 +63,6 @@ class Ranking(Exportable):
         The most probable failure point, from which the density factors come.
     """
 
-    limit_state: str
     beta: float
     source: str
     variables: dict[str, dict[str, float]]
@@ -72,8 +71,6 @@ class Ranking(Exportable):
     tolerance: float
     swarm: ProbablePoint
     warnings: tuple[Notice, ...]
-    calls: int
-    seed: int
     _problem: Problem
 
     _exported = "limit_state beta source variables fixable fixable_error tolerance warnings calls seed"

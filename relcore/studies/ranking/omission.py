@@ -12,16 +12,16 @@ from relcore.errors import number, require, unknown
 from relcore.formula import elements
 from relcore.model.problem import Problem
 from relcore.notices import Notice
-from relcore.results.base import Column, Exportable
+from relcore.results.base import Column
 from relcore.studies.lifetime.combination import on_leading_case
 from relcore.studies.ranking.factors import Factors, dropped_correlations
-from relcore.studies.study import opened
+from relcore.studies.study import StudyResult, opened
 
 _TARGET_COV = 0.01  # of each simulation: the two βs then differ by chance far less than any tolerance
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class OmissionStudy(Exportable):
+class OmissionStudy(StudyResult):
     """β before and after the variables in `names` are fixed at their means.
 
     Attributes
@@ -34,7 +34,6 @@ class OmissionStudy(Exportable):
         That change as FORM's α predicts it, and as the sum of the σ-based factors does.
     """
 
-    limit_state: str
     names: tuple[str, ...]
     beta: float
     beta_fixed: float
@@ -44,8 +43,6 @@ class OmissionStudy(Exportable):
     sigma_factor: float
     tolerance: float
     warnings: tuple[Notice, ...]
-    seed: int
-    calls: int
 
     _exported = (
         "limit_state names beta beta_fixed source error predicted sigma_factor tolerance within warnings seed calls"
