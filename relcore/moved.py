@@ -21,8 +21,8 @@ _CARRIED = {
     ("studies", "studies.distribution"): "quantities sobol tails",
     ("studies", "studies.fitting"): "fitters",
     ("studies", "studies.lifetime"): "combination service_life updating",
-    ("studies", "studies.ranking"): "derivatives factors fixing landscape omission swarm",
-    ("studies", "studies.sweeping"): "by_surrogate fragility reweighting solving sweepers sweeps",
+    ("studies", "studies.ranking"): "by_surrogate derivatives factors fixing landscape omission swarm",
+    ("studies", "studies.sweeping"): "fragility reweighting solving sweepers sweeps",
 }
 # For each module that is gone or has lost names, the modules that hold them now.
 _HOMES = {f"{old}.{name}": f"{new}.{name}" for (old, new), names in _CARRIED.items() for name in names.split()} | {
@@ -53,6 +53,7 @@ _HOMES = {f"{old}.{name}": f"{new}.{name}" for (old, new), names in _CARRIED.ite
     "model.time.trends": "case.time.trends formula.trends",
     "model.truss": "catalog.truss",
     "model.unfolding": "case.reduction case.case",
+    "plots.calibration": "plots.design",
     "results.frozen": "",
     "sensitivity": "",
     "sensitivity.fitting": "studies.fitting.fits",
