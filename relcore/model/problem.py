@@ -209,6 +209,7 @@ class Problem(Plottable, Targeted):
 
         An existing file is replaced only once the new one is whole.
         """
+        self._case()  # halfway through an edit, the file could not be read again
         problem_files().save(self, path)
 
     def _tables(self) -> list[Table]:

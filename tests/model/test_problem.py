@@ -124,6 +124,15 @@ def test_an_edit_may_take_several_steps():
         del problem.constants["k"]
 
 
+def test_a_half_edited_problem_does_not_overwrite_its_file(tmp_path):
+    problem = resistance_and_load()
+    problem.save(tmp_path / "p.toml")
+    problem.limit_states["g"].formula = "m*R - S"
+    with pytest.raises(rc.ProblemError, match="unknown name 'm'"):
+        problem.save(tmp_path / "p.toml")
+    assert rc.load(tmp_path / "p.toml").limit_states["g"].formula == "R - S"
+
+
 def test_a_scatter_may_move_before_the_correlation_that_it_puts_out_of_reach():
     variables = {name: rc.Lognormal(mean=1, cov=0.1) for name in "AB"}
     problem = rc.Problem(variables, {"g": "A - B"}, correlation={("A", "B"): -0.9})
