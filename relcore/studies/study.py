@@ -121,8 +121,7 @@ class Study:
 
     def refuse_period(self, cause: str, remedy: str = "") -> ProblemError:
         """For a period that the study has found that it cannot take after all."""
-        others = ways_round(self.name, self.problem, without_period=True)
-        return ProblemError(advised(cause, f"{remedy} {others}".strip()))
+        return ProblemError(advised(cause, ways_round(self.name, self.problem, first=remedy, without_period=True)))
 
 
 def check_keywords(function: Callable[..., Any], options: Iterable[str], settings: Iterable[str] = ()) -> None:

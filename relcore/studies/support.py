@@ -92,12 +92,13 @@ def refusal(problem: Problem, study: str, method: str = "auto") -> str:
     study
         The name of a function, such as "rank".
     method
-        The one that the study would be given: "kriging" takes fewer problems.
+        "auto", or "kriging", with which some studies take fewer problems.
 
     Returns
     -------
     str
         The message that the study would raise; empty if the problem has all that it needs, and nothing that it refuses.
+        The study's other arguments are not judged: it may still refuse a name, a method or a missing target.
 
     Examples
     --------
@@ -106,6 +107,7 @@ def refusal(problem: Problem, study: str, method: str = "auto") -> str:
     'period: the problem has none. Give it one, as in period = 50.'
     """
     require_known("study", SUPPORTS, study)
+    require_known("method", ["auto", "kriging"], method)
     return refusal_of(study, problem, case_of(problem), method)
 
 
@@ -132,7 +134,7 @@ def _obstacles(study: str, problem: Problem, case: Case, method: str) -> Iterato
     yield from (feature for feature in refused if _names_with(feature, problem, case))
 
 
-def _takes(study: str, problem: Problem, method: str) -> bool:
+def takes(study: str, problem: Problem, method: str = "auto") -> bool:
     return not any(_obstacles(study, problem, problem._case(), method))
 
 
@@ -148,22 +150,22 @@ def _names_with(feature: Feature, problem: Problem, case: Case) -> list[str]:
     return case.names_with(feature)
 
 
-def ways_round(study: str, problem: Problem, method: str = "auto", *, without_period: bool = False) -> str:
+def ways_round(
+    study: str, problem: Problem, method: str = "auto", *, first: str = "", without_period: bool = False
+) -> str:
     """Advice for a refusal. Each way is held against the table first, so none leads to another refusal.
 
-    `without_period` is for a period that the study takes as a rule, but has found that it cannot take here.
+    `first` is a way of the study's own. `without_period` is for a period that the study takes as a rule, but not here.
     """
-    others = [
-        f"Use `{other}()` for {_GIVES[other]}." for other in SUPPORTS[study].instead if _takes(other, problem, "auto")
-    ]
-    if method == "kriging" and _takes(study, problem, "auto"):
+    others = [f"Use `{other}()` for {_GIVES[other]}." for other in SUPPORTS[study].instead if takes(other, problem)]
+    if method == "kriging" and takes(study, problem):
         others = ['Use `method "auto"`, which takes it.']
     simpler = (
         words
         for words, changed in _simplifications(problem)
-        if _takes(study, changed, method) and not (without_period and changed.period)
+        if takes(study, changed, method) and not (without_period and changed.period)
     )
-    return " ".join([*others[:1], *itertools.islice(simpler, 1)])
+    return " Another way: ".join(filter(None, [first, *others[:1], *itertools.islice(simpler, 1)]))
 
 
 def _simplifications(problem: Problem) -> Iterator[tuple[str, Problem]]:

@@ -151,6 +151,13 @@ def test_the_manuals_recipe_gives_a_whole_study(monkeypatch):
         recipe["halve"](PROBLEMS["bare"], ["R"])
 
 
+def test_a_warning_advises_no_study_that_would_refuse():
+    for name, advised in (("correlated loads", False), ("dependent", True)):
+        problem = PROBLEMS[name].replace(definitions={"load": "G + Q"})
+        warnings = rc.distribution(problem, "load", samples=256, tail=0.1).warnings
+        assert "no Sobol indices" in warnings[-1] and ("rank" in warnings[-1].remedy) == advised
+
+
 def test_a_load_that_no_pulse_decides_is_refused_with_a_way_round():
     with pytest.raises(rc.ProblemError, match="new value at each pulse") as raised:
         rc.fragility(DECAYING, "Q")

@@ -24,6 +24,7 @@ from relcore.notices import Code, Notice
 from relcore.studies.distribution import sobol
 from relcore.studies.distribution.tails import Tail, descend
 from relcore.studies.study import Study
+from relcore.studies.support import takes
 
 _EXCESS = parse("side*quantity - level")
 _SAMPLES = 65_536
@@ -111,9 +112,10 @@ class Quantity:
     def sobol_indices(self, study: Study, body: Body) -> tuple[dict[str, sobol.Indices], list[Notice]]:
         """By variable, with warnings. A vector counts as one variable."""
         joint = self.case.joint
+        see_rank = "See `rank()` instead." if takes("rank", study.problem) else ""
         if self.case.observed or joint.tied or joint.dependent:
             cause = "There are no Sobol indices, since the variables are not independent."
-            return {}, [Notice(Code.CAVEAT, cause, "See `rank()` instead.")]
+            return {}, [Notice(Code.CAVEAT, cause, see_rank)]
         if body.halves is None or np.ptp(body.values) == 0:
             return {}, []
         groups: dict[str, list[int]] = {}
@@ -122,7 +124,7 @@ class Quantity:
         affordable = min(_SOBOL_NUMBERS // self.case.response.width, 0.7 * study.model.remaining) / len(groups)
         pairs = min(2 ** int(math.log2(max(affordable, 1))), body.halves.shape[1])
         if pairs < _FEWEST_PAIRS:
-            remedy = "Raise `max_calls` and `samples`, or see `rank()`."
+            remedy = f"Raise `max_calls` and `samples`{', or see `rank()`' if see_rank else ''}."
             return {}, [Notice(Code.OUT_OF_CALLS, "There were too few points for Sobol indices.", remedy)]
         x = np.array([joint.to_x(half[:pairs]) for half in body.halves])
         values = body.values.reshape(2, -1)[:, :pairs]
