@@ -204,11 +204,8 @@ def optimize(
     """
     case_of(problem)
     problem = with_target(problem, target_beta, target_pf)
-    if rough and method == "kriging":  # a first guess takes no surrogate, so nothing is refused for one
-        method = "auto"
-        options.pop("batch", None)
-    until = "a design was found and checked"
-    with opened(optimize, problem, EVERY_EVENT, seed, options, method=method, methods=OPTIMISERS, until=until) as study:
+    how: dict[str, Any] = {"method": method, "methods": OPTIMISERS, "judged_as": "sora" if rough else None}
+    with opened(optimize, problem, EVERY_EVENT, seed, options, until="a design was found and checked", **how) as study:
         optimiser = configured(OPTIMISERS, method, study.settings)
         return _optimum(study, "sora", first_order.RoughDesign()) if rough else _optimum(study, method, optimiser)
 

@@ -129,7 +129,8 @@ def check_keywords(function: Callable[..., Any], options: Iterable[str], setting
     allowed = [*settings, *RUN_OPTIONS]
     for name in options:
         if name not in allowed:
-            raise unknown("option", name, [*allowed, *keywords_of(function)])
+            of_another = any(name in method.options() for method in METHODS.values())  # and so no slip of the pen
+            raise unknown("option", name, allowed if of_another else [*allowed, *keywords_of(function)[1:]])
 
 
 @contextmanager
@@ -143,6 +144,7 @@ def opened(
     method: str | None = None,
     methods: Mapping[str, Any] = METHODS,
     case: Case | None = None,
+    judged_as: str | None = None,
     until: str = "the study was complete",
 ) -> Iterator[Study]:
     """Open the study that this public `function` makes. Unknown options and unsupported features are refused here.
@@ -153,6 +155,8 @@ def opened(
         The user's keywords: those of any run, and the settings of `method`, which is one of `methods`.
     case
         What the study works on, where that is not the problem's own case.
+    judged_as
+        The method for which the table of support is read, where `method` will not be the one that runs.
     until
         Says what the calls ran out before, if they do.
     """
@@ -162,7 +166,7 @@ def opened(
     with at(f"method {method}") if method in list(methods) else nullcontext():
         check_keywords(function, options, configured(methods, method, {}).options() if method else ())
     settings = {name: value for name, value in options.items() if name not in RUN_OPTIONS}
-    refusal = refusal_of(function.__name__, problem, case, method or "auto")
+    refusal = refusal_of(function.__name__, problem, case, judged_as or method or "auto")
     require(not refusal, refusal)
     if limit_state is not EVERY_EVENT:
         case = case.only(case.event(limit_state))

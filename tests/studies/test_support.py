@@ -188,6 +188,17 @@ def test_the_nearest_keyword_may_be_the_functions_own(call, meant):
         call()
 
 
+def test_the_option_of_another_method_is_taken_for_no_slip():
+    with pytest.raises(rc.ProblemError, match="method form: unknown option 'samples'. Choose from starts"):
+        rc.sweep(PLAIN, "R", method="form", samples=100)
+
+
+def test_a_first_guess_of_a_design_takes_no_surrogate_but_checks_its_options():
+    assert not rc.optimize(PROBLEMS["proof load"], "kriging", rough=True, batch=2).checked
+    with pytest.raises(rc.ProblemError, match="method kriging: batch"):
+        rc.optimize(PLAIN, "kriging", rough=True, batch=-4)
+
+
 @pytest.mark.parametrize("name", [name for name in rc.__all__ if inspect.isfunction(getattr(rc, name))])
 def test_every_public_function_refuses_an_unknown_keyword(name):
     if name in CALLS:
