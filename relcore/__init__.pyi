@@ -18,8 +18,7 @@ from .files.tables import TableRecord as TableRecord
 from .files.tables import read_measurements as read_measurements
 from .files.tables import read_table as read_table
 from .files.tables import read_variables as read_variables
-from .methods.analyze import METHODS as METHODS
-from .methods.analyze import analyze as analyze
+from .methods.estimators import METHODS as METHODS
 from .methods.results import Estimate as Estimate
 from .methods.results import Result as Result
 from .model.distributions import FAMILIES as FAMILIES
@@ -50,6 +49,7 @@ from .model.problem import Problem as Problem
 from .model.situations import CalibrationPlan as CalibrationPlan
 from .solvers.external import ExternalModel as ExternalModel
 from .solvers.python_model import PythonModel as PythonModel
+from .studies.analysis import analyze as analyze
 from .studies.comparing.comparison import compare as compare
 from .studies.comparing.magnification import sweep_magnification as sweep_magnification
 from .studies.comparing.repeats import repeat as repeat

@@ -22,7 +22,6 @@ from relcore.arrays import Array
 from relcore.case.response import Response
 from relcore.errors import ProblemError, at, number, require
 from relcore.evaluation.checks import prepared
-from relcore.methods.analyze import case_of
 from relcore.methods.results import Estimate
 from relcore.model.laws import Fixed
 from relcore.model.problem import Problem
@@ -31,6 +30,7 @@ from relcore.notices import Code, Notice
 from relcore.phrases import Phrase, title_of
 from relcore.results.base import Column, Exportable
 from relcore.studies.study import Study, opened
+from relcore.studies.support import case_of
 
 Betas = Callable[[Array], Array]  # from the factors to β in each situation
 

@@ -11,11 +11,11 @@ import numpy as np
 from relcore import formatting as show
 from relcore.design.optimize import OPTIMISERS, Optimum, optimize, with_target
 from relcore.errors import keywords_of, number, require
-from relcore.methods.analyze import case_of
 from relcore.methods.base import configured, seed_of
 from relcore.model.problem import Problem
 from relcore.results.base import Column, Exportable
 from relcore.studies.study import check_keywords
+from relcore.studies.support import case_of
 
 TARGETS = (1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0, 5.0)
 

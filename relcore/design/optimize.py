@@ -16,7 +16,6 @@ from relcore.design.space import OUT_OF_CALLS, SETTLED, UNSETTLED, DesignSpace, 
 from relcore.errors import require
 from relcore.evaluation.checks import prepared
 from relcore.evaluation.evaluator import Evaluator
-from relcore.methods.analyze import case_of
 from relcore.methods.base import configured
 from relcore.methods.conditioning import with_joint_targets
 from relcore.methods.results import LIMIT_STATE, Estimate, Labelled, estimate_columns, labelled
@@ -25,6 +24,7 @@ from relcore.notices import IN_FULL, MORE_CALLS, USE_AUTO, Code, Notice
 from relcore.phrases import marked, title_of
 from relcore.results.base import Column, Exportable
 from relcore.studies.study import EVERY_EVENT, Study, opened
+from relcore.studies.support import case_of
 
 if TYPE_CHECKING:
     import pandas as pd

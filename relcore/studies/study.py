@@ -14,7 +14,6 @@ from relcore.case.case import Case
 from relcore.case.events import Event
 from relcore.errors import ProblemError, at, keywords_of, require, unknown
 from relcore.evaluation.evaluator import RUN_OPTIONS, Evaluator, OutOfCalls, evaluating
-from relcore.methods.analyze import case_of
 from relcore.methods.base import configured, seed_of
 from relcore.methods.conditioning import analyse
 from relcore.methods.estimators import METHODS
@@ -26,7 +25,7 @@ from relcore.model.problem import Problem
 from relcore.notices import MORE_CALLS
 from relcore.phrases import advised, marked
 from relcore.results.base import Exportable
-from relcore.studies.support import refusal_of, ways_round
+from relcore.studies.support import case_of, refusal_of, ways_round
 
 EVERY_EVENT: Any = object()  # in the place of a limit state's name
 

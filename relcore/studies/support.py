@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 from relcore.case.case import Case, Feature
 from relcore.case.time.timeline import TIME
-from relcore.errors import ProblemError, checking_keywords, require_known
+from relcore.errors import ProblemError, checking_keywords, quote, require, require_known
 from relcore.formula import variable_of
-from relcore.methods.analyze import case_of
 from relcore.model.problem import Problem
 from relcore.phrases import advised
 
@@ -80,6 +79,12 @@ _GIVES = {
 }
 _FIELDS = dict.fromkeys(_EVIDENCE, "observations") | dict.fromkeys((Feature.STEPS, Feature.CORRELATED_LOADS), "period")
 _NAMES_SHOWN = 5
+
+
+def case_of(problem: Any) -> Case:
+    """Also the check that it is a problem at all."""
+    require(isinstance(problem, Problem), f"expected a Problem, not {quote(problem)}. rc.load reads one by name.")
+    return problem._case()
 
 
 @checking_keywords

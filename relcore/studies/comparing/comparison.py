@@ -13,7 +13,6 @@ from scipy import special
 from relcore import formatting as show
 from relcore.errors import keywords_of, nearest, require
 from relcore.evaluation.evaluator import RUN_OPTIONS
-from relcore.methods.analyze import case_of
 from relcore.methods.base import configured, seed_of
 from relcore.methods.estimators import METHODS
 from relcore.methods.results import OK, Estimate, Labelled, Result, estimate_columns, labelled
@@ -21,6 +20,7 @@ from relcore.model.problem import Problem
 from relcore.phrases import Phrase, title_of
 from relcore.results.base import Column, Exportable
 from relcore.studies.study import opened
+from relcore.studies.support import case_of
 
 CALLS_EACH = 200_000
 # Two figures disagree when they are three standard errors apart, within these limits on the logarithm of their ratio.

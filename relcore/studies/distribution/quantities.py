@@ -15,7 +15,6 @@ from relcore.case.case import Case, Feature
 from relcore.errors import require, unknown, whole
 from relcore.evaluation.checks import prepared
 from relcore.formula import Formula, parse, variable_of
-from relcore.methods.analyze import case_of
 from relcore.methods.conditioning import weighted_sample
 from relcore.methods.results import Estimate
 from relcore.model.limit_state import SYSTEM
@@ -24,7 +23,7 @@ from relcore.notices import Code, Notice
 from relcore.studies.distribution import sobol
 from relcore.studies.distribution.tails import Tail, descend
 from relcore.studies.study import Study
-from relcore.studies.support import takes
+from relcore.studies.support import case_of, takes
 
 _EXCESS = parse("side*quantity - level")
 _SAMPLES = 65_536

@@ -19,15 +19,16 @@ from numpy.typing import ArrayLike
 from relcore import formatting as show
 from relcore.arrays import Array
 from relcore.errors import ProblemError, number, require, require_known
-from relcore.methods.analyze import analyze, case_of
 from relcore.methods.base import configured
 from relcore.methods.estimators import METHODS
 from relcore.methods.results import Estimate
 from relcore.model.distributions import Distribution, family_of
 from relcore.model.problem import Problem
 from relcore.results.base import Column, Exportable, exported
+from relcore.studies.analysis import analyze
 from relcore.studies.fitting import fitters
 from relcore.studies.study import check_keywords
+from relcore.studies.support import case_of
 
 # Differences of BIC. The odds between two families are about exp(difference/2).
 _FORMULA_COV = 0.015  # where calls are cheap: it holds the second decimal of each β

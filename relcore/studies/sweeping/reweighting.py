@@ -23,14 +23,13 @@ from relcore.errors import at, checking_keywords, quote, require, unknown
 from relcore.formatting import probability
 from relcore.formula import elements
 from relcore.methods import kriging, precision, wsm
-from relcore.methods.analyze import case_of
 from relcore.methods.results import OK, Estimate, History, Points, Result
 from relcore.model.dependence import Joint
 from relcore.model.distributions import as_distribution
 from relcore.model.laws import Law
 from relcore.model.problem import Problem
 from relcore.notices import Code, Notice
-from relcore.studies.support import SUPPORTS
+from relcore.studies.support import SUPPORTS, case_of
 
 
 def reweighted_estimate(log_weights: Array, log_ratios: Array, count: int) -> tuple[float, float, float]:

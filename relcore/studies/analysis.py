@@ -7,14 +7,12 @@ import threading
 from collections.abc import Callable
 from typing import Any, Literal
 
-from relcore.case.case import Case
-from relcore.errors import quote, require
-from relcore.evaluation.evaluator import Progress, evaluating
-from relcore.methods.base import documenting, seed_of
-from relcore.methods.conditioning import analyse
+from relcore.evaluation.evaluator import Progress
+from relcore.methods.base import documenting
 from relcore.methods.estimators import METHODS
 from relcore.methods.results import Result
 from relcore.model.problem import Problem
+from relcore.studies.study import EVERY_EVENT, opened
 
 
 @documenting(METHODS)
@@ -83,11 +81,5 @@ def analyze(
         "progress": progress,
         "cancel": cancel,
     }
-    case = case_of(problem)
-    with evaluating(case.snapshot, run_options) as model:
-        return analyse(case, model, method, seed_of(seed), **settings)
-
-
-def case_of(problem: Any) -> Case:
-    require(isinstance(problem, Problem), f"expected a Problem, not {quote(problem)}. rc.load reads one by name.")
-    return problem._case()
+    with opened(analyze, problem, EVERY_EVENT, seed, run_options | settings, method=method) as study:
+        return study.analyse()
