@@ -37,6 +37,7 @@ class Code(enum.StrEnum):
     ON_A_BOUND = enum.auto()
     NOT_UNIQUE = enum.auto()
     ONE_MOMENT = enum.auto()
+    PAST_CHANGED = enum.auto()
     CAVEAT = enum.auto()
     TABLE = enum.auto()
 

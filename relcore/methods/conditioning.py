@@ -64,9 +64,8 @@ def quotient(joint: Estimate, evidence: Estimate) -> Estimate:
     points = joint._points
     interval = joint.interval and (divided(joint.interval[0], 1 / widening), divided(joint.interval[1], widening))
     warnings = [warning for warning in joint.warnings if not (joint._undefined and warning.code == Code.UNDEFINED)]
-    if joint.has(Code.NO_FAILURE) and joint.interval and interval:  # that warning comes first, and quotes the bound
-        cause = warnings[0].cause.replace(probability(joint.interval[1]), probability(float(interval[1])))
-        warnings[0] = Notice(warnings[0].code, cause, warnings[0].remedy)
+    if interval:
+        warnings = [precision.no_failure(interval[1], w.remedy) if w.code == Code.NO_FAILURE else w for w in warnings]
     estimate = dataclasses.replace(
         joint,
         warnings=tuple(warnings),

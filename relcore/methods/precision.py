@@ -47,8 +47,12 @@ def unanswered(event: Event, warning: Notice, **fields: Any) -> Estimate:
     return Estimate(event.name, math.nan, status=NOT_CONVERGED, warnings=(warning,), **fields)
 
 
+def no_failure(upper: float, remedy: str) -> Notice:
+    return Notice(Code.NO_FAILURE, f"No point failed, so Pf is below {probability(upper)} (95% bound).", remedy)
+
+
 def nothing_failed(event: Event, upper: float, remedy: str, **fields: Any) -> Estimate:
-    warning = Notice(Code.NO_FAILURE, f"No point failed, so Pf is below {probability(upper)} (95% bound).", remedy)
+    warning = no_failure(upper, remedy)
     return Estimate(
         event.name, 0.0, cov=math.inf, interval=(0.0, float(upper)), status=NO_FAILURES, warnings=(warning,), **fields
     )

@@ -294,6 +294,6 @@ class Assessment:
         warning = Notice(
             Code.NO_FAILURE,
             f"The surrogate fails nowhere, and its band allows a Pf of at most {probability(upper)}.",
-            "It cannot see a sudden drop between its runs: if the model has one, write it as a formula.",
+            "Kriging cannot see a sudden drop between its runs: if the model has one, write it as a formula.",
         )
         return dataclasses.replace(estimate, warnings=(warning,))

@@ -74,7 +74,7 @@ def rewritten_past(problem: Problem, case: Case, name: str) -> Notice | None:
     if not labels:
         return None
     cause = f"The observations ({', '.join(labels)}) rest on {name}, and are taken as made at its new value."
-    return Notice(Code.CAVEAT, cause, statement.how_to_change_since(labels))
+    return Notice(Code.PAST_CHANGED, cause, statement.how_to_change_since(labels))
 
 
 class Sweeper:
