@@ -98,8 +98,8 @@ class Case:
     # What it is
 
     @property
-    def laws(self) -> Laws:
-        """As they are stated, which is how they are changed. The snapshot has them as they are drawn."""
+    def stated_laws(self) -> Laws:
+        """Changes go by these. The snapshot has them as they are drawn."""
         return self.reduction.laws
 
     @property

@@ -262,7 +262,7 @@ class _Calibrator:
             study = study.with_surrogate()
             study.estimate()  # the first runs are made about the problem as it stands
         elif not study.case.observed:
-            study = study.on(prepared(study.model))
+            study = study.with_model(prepared(study.model))
         self.study = self.guide = study  # FORM runs on the guide: the surrogate's best guess, if there is one
         self.plan = plan = study.problem.calibration
         self.target_beta = target_beta

@@ -214,7 +214,7 @@ def _optimum(study: Study, method: str, optimiser: Optimiser) -> Optimum:
     search_rng, check_rng = np.random.default_rng(study.seed).spawn(2)
     limited = study.model.max_calls < np.inf
     case = with_joint_targets(study.case, study.model, study.seed)
-    model = prepared(study.of(case).model, thrifty=optimiser.thrifty)
+    model = prepared(study.with_case(case).model, thrifty=optimiser.thrifty)
     budget = optimiser.search_share * model.remaining if limited else np.inf
     space = DesignSpace(study.problem, case, model.limited(budget))
     spent = model.calls  # on checking the model, which counts as checking

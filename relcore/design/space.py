@@ -48,7 +48,7 @@ class DesignSpace:
         self.span = self.upper - self.lower
         self._variables = [problem.variables.get(name) for name in self.names]
         self._groups = [elements(name, getattr(problem.variables.get(name), "size", None)) for name in self.names]
-        self.laws = [self.case.laws[group[0]] for group in self._groups]
+        self.laws = [self.case.stated_laws[group[0]] for group in self._groups]
         self.followers = self._followers()
         self.start = self.inside(np.array([law.centre for law in self.laws]))
         self._cost = cost_response(problem.design, self.case.stated.response)
@@ -66,8 +66,9 @@ class DesignSpace:
                     "its mean is not a number that can be chosen. Put a constant on which it depends in the bounds.",
                 )
                 for end in self.inside(np.array([self.lower, self.upper]))[:, column]:
-                    laws = self.case.with_laws(dict.fromkeys(self._groups[column], self.law_at(column, end))).laws
-                    moved |= {other for other, law in self.case.laws.items() if laws.get(other) != law}
+                    at_end = dict.fromkeys(self._groups[column], self.law_at(column, end))
+                    laws = self.case.with_laws(at_end).stated_laws
+                    moved |= {other for other, law in self.case.stated_laws.items() if laws.get(other) != law}
         return moved.difference(*self._groups)
 
     @property
@@ -146,7 +147,7 @@ class DesignSpace:
         return np.where(np.isfinite(costs), costs, np.inf)
 
     def _cost_values(self, designs: Array) -> dict[str, Array]:
-        laws = self.case_at(designs[0]).laws if self._cost_follows else self.case.laws
+        laws = self.case_at(designs[0]).stated_laws if self._cost_follows else self.case.stated_laws
         chosen = dict(zip(self.names, designs.T, strict=True))
         values = {}
         for name, size in self._cost.inputs.items():

@@ -32,7 +32,7 @@ EVERY_EVENT: Any = object()  # in the place of a limit state's name
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StudyResult(Exportable):
-    """Of one `limit_state`, with the `seed` and the model's `calls`. Fill these from `Study.about`."""
+    """Of one `limit_state`, with the `seed` and the model's `calls`. Fill these from `Study.result_fields`."""
 
     limit_state: str
     seed: int
@@ -84,7 +84,7 @@ class Study:
         return self.model.calls
 
     @property
-    def about(self) -> dict[str, Any]:
+    def result_fields(self) -> dict[str, Any]:
         """The fields of a `StudyResult`. Read it last, since it holds the count of calls."""
         return {"limit_state": self.event.name, "seed": self.seed, "calls": self.calls}
 
@@ -99,15 +99,15 @@ class Study:
             return self.surrogate.estimate(self.surrogate.question(case or self.case, settings.get("target_cov")))
         return self.analyse(case, method, **settings)[self.event.name]
 
-    def of(self, case: Case) -> Study:
+    def with_case(self, case: Case) -> Study:
         return dataclasses.replace(self, case=case, model=self.model.of(case.snapshot))
 
-    def on(self, model: Evaluator) -> Study:
+    def with_model(self, model: Evaluator) -> Study:
         """On an evaluator of the same case that has a budget of its own, other scales, or a stand-in for the model."""
         return dataclasses.replace(self, model=model, case=self.case.with_response(model.snapshot.response))
 
     def limited(self, calls: float) -> Study:
-        return self.on(self.model.limited(calls))
+        return self.with_model(self.model.limited(calls))
 
     def with_surrogate(self, of_interest: tuple[float, float] = ANY_BETA) -> Study:
         """All its estimates then share their runs. A β outside `of_interest` need only be known to lie there."""
@@ -116,7 +116,7 @@ class Study:
     def on_best_guess(self) -> Study:
         """On its surrogate as that stands, which runs no model."""
         assert self.surrogate
-        return dataclasses.replace(self.on(self.surrogate.learner.stand_in()), surrogate=None)
+        return dataclasses.replace(self.with_model(self.surrogate.learner.stand_in()), surrogate=None)
 
     def refuse_period(self, cause: str, remedy: str = "") -> ProblemError:
         """For a period that the study has found that it cannot take after all."""

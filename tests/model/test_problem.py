@@ -155,7 +155,7 @@ def test_a_characteristic_value_follows_a_sweep_but_not_an_omission():
     load = rc.Normal(characteristic=12, fractile=stats.norm.cdf(2), std=1)
     problem = rc.Problem({"R": rc.Normal(mean=0, std=1), "Q": load}, {"g": "char(Q) + R - Q"})
     assert rc.sweep(problem, "Q", "mean", [20], method="form").points[0].estimate.beta == pytest.approx(math.sqrt(2))
-    assert problem._case().fixing(["Q"]).laws["char(Q)"].mean == 12
+    assert problem._case().fixing(["Q"]).stated_laws["char(Q)"].mean == 12
 
 
 def test_a_problem_prints_as_tables():

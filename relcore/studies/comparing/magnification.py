@@ -17,6 +17,7 @@ from relcore.methods.base import configured
 from relcore.methods.estimators import METHODS
 from relcore.methods.results import Estimate
 from relcore.model.problem import Problem
+from relcore.results.base import Column
 from relcore.studies.comparing.repeats import LONG_RUN_COV
 from relcore.studies.study import StudyResult, opened
 
@@ -68,10 +69,14 @@ class MagnificationSweep(StudyResult):
     def _heading(self) -> str:
         return f"{self.limit_state}: β by random-weighted Monte Carlo, {show.counted(self.calls, 'model call')}"
 
-    def _table(self) -> tuple[list[str], list[list[str]]]:
-        columns = np.unique(np.linspace(0, len(self.samples) - 1, _TABLE_ROWS).round().astype(int))
-        rows = [[f"{self.samples[column]:,}", *map(show.index, self.beta[:, column])] for column in columns]
-        return ["N", *(f"α = {alpha:g}" for alpha in self.magnifications)], rows
+    def _columns(self) -> list[Column]:
+        curves = zip(self.magnifications, self.beta, strict=True)
+        betas = [Column("", f"α = {alpha:g}", show.index, of=curve.item) for alpha, curve in curves]
+        return [Column("", "N", "{:,}".format, of=self.samples.item), *betas]
+
+    def _rows(self) -> Array:
+        """The places of a dozen values of N."""
+        return np.unique(np.linspace(0, len(self.samples) - 1, _TABLE_ROWS).round().astype(int))
 
     def _notes(self) -> list[str]:
         note = f"A long run gives β {self.reference.as_text()['β']}. An infinite β means that nothing failed."
@@ -120,4 +125,6 @@ def sweep_magnification(
     with opened(sweep_magnification, problem, limit_state, seed, options) as study:
         counts, pf = methods[0].curves(prepared(study.model), np.random.default_rng(study.seed), study.event, alphas)
         reference = study.estimate(target_cov=LONG_RUN_COV)
-        return MagnificationSweep(magnifications=alphas, samples=counts, pf=pf, reference=reference, **study.about)
+        return MagnificationSweep(
+            magnifications=alphas, samples=counts, pf=pf, reference=reference, **study.result_fields
+        )

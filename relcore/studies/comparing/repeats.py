@@ -138,4 +138,4 @@ def repeat(
             runs = (replace(study, seed=study.seed + 1 + turn).limited(calls_each) for turn in range(times))
             pf[method] = np.array([run.estimate(method=method, **own).pf for run in runs])
             mean_calls[method] = (study.calls - before) / times
-        return Repeats(pf=pf, mean_calls=mean_calls, reference=reference, **study.about)
+        return Repeats(pf=pf, mean_calls=mean_calls, reference=reference, **study.result_fields)

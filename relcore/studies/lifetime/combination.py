@@ -187,7 +187,7 @@ def combine_loads(
             exact=study.estimate(),
             timed=statement.timed,
             cut_short=tuple(load for load in loads if timeline.cuts_short(load)),
-            **study.about,
+            **study.result_fields,
         )
 
 
@@ -212,8 +212,8 @@ def on_leading_case(study: Study) -> tuple[Study, tuple[Notice, ...]]:
         return study.estimate(changed, "auto", target_cov=_CASE_COV).beta
 
     times = [timeline.period, float(timeline.ends[0])] if case.statement.timed else [timeline.period]
-    cases = [(load, turkstra_pulses(timeline, loads, load)) for load in loads] or [("", {})]
-    tried = [(beta_of(case.at_maxima(pulses, t)), t, leading, pulses) for t in times for leading, pulses in cases]
+    leads = [(load, turkstra_pulses(timeline, loads, load)) for load in loads] or [("", {})]
+    tried = [(beta_of(case.at_maxima(pulses, t)), t, leading, pulses) for t in times for leading, pulses in leads]
     beta, time, leading, pulses = min(tried, key=lambda trial: trial[0])
     exact = beta_of(case)
     if leading and case.statement.timed and beta < exact:
@@ -236,4 +236,4 @@ def on_leading_case(study: Study) -> tuple[Study, tuple[Notice, ...]]:
         "Use `analyze()` for the verdict.",
     )
     chosen = case.at_maxima(pulses, time)
-    return study.of(chosen), (*chosen.snapshot.warnings, warning)
+    return study.with_case(chosen), (*chosen.snapshot.warnings, warning)

@@ -271,7 +271,7 @@ def _follow(study: Study, target_cov: float, rough: bool) -> ServiceLife:
     estimates = []
     left = len(times)
     while left:
-        stepped = study.of(case.until(times[left - 1]))
+        stepped = study.with_case(case.until(times[left - 1]))
         estimate = _analysed(stepped, target_cov, rough)
         estimates.append(estimate)
         if estimate.status == NO_FAILURES:
@@ -302,7 +302,7 @@ def _follow(study: Study, target_cov: float, rough: bool) -> ServiceLife:
         status=status,
         warnings=warnings,
         observed_at={name: seen.time for name, seen in observations.items() if seen.time is not None},
-        **study.about,
+        **study.result_fields,
     )
 
 

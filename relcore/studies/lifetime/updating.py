@@ -113,7 +113,7 @@ def updating(
             each={name: study.estimate(case.knowing([name])) if len(names) > 1 else after for name in names},
             variables=_moved(study),
             chances=_chances(study),
-            **study.about,
+            **study.result_fields,
         )
 
 

@@ -76,7 +76,7 @@ def by_shift(case: Case, shift: Callable[[Case], float], step: float) -> Array:
 def stated_moments(case: Case) -> Array:
     """Rows of the means and standard deviations as the user states them: of one load, not of its maximum."""
     joint = case.joint
-    stated = Joint({name: case.laws.get(name, law) for name, law in zip(joint.names, joint.laws, strict=True)}, {})
+    stated = Joint({name: case.stated_laws[name] for name in joint.names}, {})
     return np.array([stated.means, stated.stds])
 
 
@@ -84,7 +84,7 @@ def _joint_with(case: Case, column: int, law: Law) -> Joint | None:
     """The joint with one variable's stated law changed; None where that law is all that changes in it."""
     joint = case.joint
     name = joint.names[column]
-    if column in joint.tied or case.laws[name] != joint.laws[column]:
+    if column in joint.tied or case.stated_laws[name] != joint.laws[column]:
         return case.with_laws({name: law}).joint
     return None
 
@@ -99,7 +99,7 @@ def _inward_differences(case: Case, change: Callable[[int, Law], float], step: C
     for column, name in enumerate(case.joint.names):
         if not case.joint.laws[column].continuous:
             continue
-        law = case.laws[name]
+        law = case.stated_laws[name]
         try:
             size = step(law) * law.std
             up = change(column, law.with_moments(law.mean + size, law.std - size))

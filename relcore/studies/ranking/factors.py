@@ -121,7 +121,7 @@ class Factors:
 
     def __init__(self, study: Study, form: Form | None = None, cov: float = 0.02, rough: bool = False) -> None:
         # With observations nothing is searched, and each simulation prepares the model for itself.
-        self.study = study if study.case.observed else study.on(prepared(study.model))
+        self.study = study if study.case.observed else study.with_model(prepared(study.model))
         self.model = self.study.model
         self.case = self.study.case
         self.snapshot = self.case.snapshot

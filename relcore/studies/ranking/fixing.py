@@ -36,7 +36,7 @@ def one_step_betas(u: Array, alpha: Array, g: Array) -> Array:
 def with_fixed(problem: Problem, names: Collection[str]) -> Problem:
     """The problem with these variables made constants. Their correlations go."""
     fixed = [element for name in names for element in elements(name, problem.variables[name].size)]
-    laws = problem._case().fixing(fixed).laws
+    laws = problem._case().fixing(fixed).stated_laws
     variables = dict(problem.variables)
     for name in names:
         old = variables[name]

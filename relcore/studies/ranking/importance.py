@@ -110,7 +110,7 @@ class Ranking(StudyResult):
 
     def _shown(self, name: str, key: str, value: float) -> float:
         """The value, without the dust that a search leaves in the place of 0."""
-        std = self._problem._case().laws[name].std
+        std = self._problem._case().stated_laws[name].std
         if key.startswith("dbeta") and abs(value) * std < _NOISE * bool(std):
             return 0.0
         return 0.0 if key in ("most_probable_point", "design_value") and abs(value) < _NOISE * std < math.inf else value
@@ -216,7 +216,7 @@ def rank(
 
 def _ranked(study: Study, form: Form, tolerance: float, simulate: bool, rough: bool) -> Ranking:
     problem = study.problem
-    study, of_the_case = on_leading_case(study)
+    study, case_warnings = on_leading_case(study)
     factors = Factors(study, form, _ROUGH_COV if rough else _TARGET_COV, rough)
     swarm = not_located(factors.snapshot) if rough else _swarm(factors)
     columns = _factors(problem, factors, swarm) | _omissions(factors, simulate, rough)
@@ -234,9 +234,9 @@ def _ranked(study: Study, form: Form, tolerance: float, simulate: bool, rough: b
         fixable_error=math.nan if rough else float(error),
         tolerance=tolerance,
         swarm=swarm,
-        warnings=(*_warnings(factors, table, simulate, rough), *swarm.warnings, *of_the_case),
+        warnings=(*_warnings(factors, table, simulate, rough), *swarm.warnings, *case_warnings),
         _problem=problem.copy(),
-        **study.about,
+        **study.result_fields,
     )
 
 

@@ -136,5 +136,5 @@ def omit(
             sigma_factor=sum(sigma_factors[element] for element in fixed),
             tolerance=tolerance,
             warnings=(*dropped_correlations(study.case.snapshot, fixed), *warnings),
-            **study.about,
+            **study.result_fields,
         )

@@ -336,7 +336,7 @@ def _law_of(study: Study, name: str) -> Law:
     if case.stepwise and name in case.statement.loads:
         cause = f"{name} takes a new value at each pulse, and here no one of them decides."
         raise study.refuse_period(cause, "Choose a variable that is drawn once.")
-    return case.joint.laws[case.joint.names.index(name)] if name in case.joint.names else case.laws[name]
+    return case.joint.laws[case.joint.names.index(name)] if name in case.joint.names else case.stated_laws[name]
 
 
 def _warnings(name: str, points: Sequence[SweepPoint], curve: Curve) -> Iterator[Notice]:

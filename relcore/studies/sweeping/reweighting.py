@@ -99,14 +99,14 @@ def what_if(result: Result, changed: Problem | Mapping[str, Any]) -> Result:
     laws: dict[str, Law] = {}
     for name, value in changed.items():
         if name not in response.sizes or name in response.definitions:
-            raise unknown("variable", name, old.laws)
+            raise unknown("variable", name, old.stated_laws)
         with at(name):
             variable = as_distribution(value)
             require(
                 _BEYOND_A_LAW.isdisjoint(variable._given), "this changes more than a law. Pass the changed problem."
             )
             laws |= variable._laws(name) | dict.fromkeys(elements(name, response.sizes[name]), variable._law)
-    return reweight(result, old.with_laws({name: law for name, law in laws.items() if name in old.laws}))
+    return reweight(result, old.with_laws({name: law for name, law in laws.items() if name in old.stated_laws}))
 
 
 def case_behind(result: Result) -> Case:

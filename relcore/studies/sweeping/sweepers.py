@@ -120,7 +120,7 @@ class Sweeper:
             return list(names)
         row = int(self.parameter in ("std", "cov"))
         slopes = self.study.case.snapshot.by_variable(np.nan_to_num(self.slopes()[row]), 0.0)
-        laws = self.study.case.laws
+        laws = self.study.case.stated_laws
         hidden = self.study.case.statement.loads if self.study.case.stepwise else []
 
         def swing(name: str) -> float:
