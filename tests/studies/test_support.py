@@ -38,6 +38,9 @@ PROBLEMS = {
         variables={"R": R, "G": G.replace(every=1), "Q": Q.replace(every=1)}, correlation=[["G", "Q", 0.4]]
     ),
     "proof load": PLAIN.replace(observations={"test": "R - G > 220"}),
+    "proof load, discrete": PLAIN.replace(
+        variables={"R": R, "G": rc.Poisson(mean=40), "Q": Q}, observations={"test": "R - G > 220"}
+    ),
     "core": PLAIN.replace(observations={"core": {"formula": "R", "measured": 290, "std": 20}}),
     "discrete": PLAIN.replace(variables={"R": R, "G": rc.Poisson(mean=40), "Q": Q}),
     "dependent": PLAIN.replace(variables={"R": R, "G": G, "Q": rc.Gumbel(mean="3*G", cov=0.15)}),
@@ -48,8 +51,8 @@ PROBLEMS = {
 QUICK = {"target_cov": 0.2}
 CALLS = {
     "analyze": lambda p, **o: rc.analyze(p, **QUICK, **o),
-    "compare": lambda p, **o: rc.compare(p, ["auto"], **QUICK, **o),
-    "repeat": lambda p, **o: rc.repeat(p, ["auto"], 1, samples=100, **o),
+    "compare": lambda p, **o: rc.compare(p, max_calls=3000, **o),
+    "repeat": lambda p, **o: rc.repeat(p, times=1, samples=100, **o),
     "sweep_magnification": lambda p, **o: rc.sweep_magnification(p, [0.5], samples=50, **o),
     "rank": lambda p, **o: rc.rank(p, rough=True, **o),
     "omit": lambda p, **o: rc.omit(p, ["G"], **o),

@@ -18,6 +18,7 @@ from relcore.model.problem import Problem
 from relcore.results.base import Column, exported
 from relcore.studies.comparing.comparison import CALLS_EACH, in_words, options_by_method
 from relcore.studies.study import StudyResult, opened
+from relcore.studies.support import case_of
 
 LONG_RUN_COV = 0.01  # small beside the scatter of any run that is held against it
 _METHODS = ("auto", "mc", "wsm", "rwmc", "ce")
@@ -103,7 +104,7 @@ def repeat(
     ----------
     problem
     methods
-        By default auto, mc, wsm, rwmc and ce.
+        By default auto, mc, rwmc and ce, and wsm where the variables have a density of their own.
     times
         The number of runs of each method.
     limit_state
@@ -125,7 +126,10 @@ def repeat(
     True
     """
     times = whole(times, "times", 1)
-    run_options, plan = options_by_method(repeat, methods or _METHODS, options)
+    joint = case_of(problem).joint
+    has_density = not (joint.discrete or joint.dependent or joint.singular)
+    methods = methods or [name for name in _METHODS if has_density or name != "wsm"]
+    run_options, plan = options_by_method(repeat, methods, options)
     calls_each = whole(run_options.pop("max_calls", None) or CALLS_EACH, "max_calls", 1)
     pf = {}
     mean_calls = {}
