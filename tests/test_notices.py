@@ -35,7 +35,8 @@ def test_the_page_and_the_terminal_word_one_remedy_each_in_its_own_way():
     remedy = marked('Use `method "ce"` or `"mc"`, or `service_life()`. `Pass simulate=True`.')
     assert remedy == 'Use method "ce" or "mc", or service_life. Pass simulate=True.'
     assert in_page_words(remedy) == (
-        "Use method “Cross-entropy” or “Monte Carlo”, or the view “Service life”. Tick “Check by simulation”."
+        "Use method “Cross-entropy” or “Monte Carlo”, or “Pf over the years” (under Service life). "
+        "Tick “Check by simulation”."
     )
     assert remedy.worded(in_flags(["method", "simulate"], {"service_life": "life"})) == (
         "Use --method ce or mc, or relcore life. Pass --simulate."

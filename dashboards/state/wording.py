@@ -11,8 +11,16 @@ from dashboards.views import TABS
 
 _LABELS = {name: declared.label for method in rc.METHODS.values() for name, declared in method.options().items()}
 _LABELS |= {"max_calls": SharedSettings.param.max_calls.label, "target_beta": "Target β"}
-_VIEWS = {tab.study: f"the view “{tab.title}”" for tab in reversed(TABS.values())} | {"analyze": "the headline"}
-_VIEWS |= {"repeat": _VIEWS["compare"], "omit": "the view “Omission”", "solve_for": _VIEWS["sweep_all"]}
+_STUDIES = {tab.study: f"the view “{tab.title}”" for tab in reversed(TABS.values())} | {
+    "analyze": "the headline",
+    "omit": "the view “Omission”",
+    "solve_for": "the view “What-if”",
+    # These are choices within a view.
+    "sweep_magnification": "“A curve for each α”",
+    "repeat": "“Repeat 100 times”",
+    "combine_loads": "“Turkstra's load cases”",
+    "service_life": "“Pf over the years” (under Service life)",
+}
 # An "ok" beside "missed" would mislead.
 STATUSES = {"ok": "no warning", "imprecise": "rough", "no_failures": "nothing failed", "not_converged": "no answer"}
 
@@ -27,7 +35,7 @@ def page_words(term: Any) -> str:
         case "title", name:
             return (rc.METHODS.get(name) or rc.OPTIMISERS[name]).title
         case "study", name:
-            return _VIEWS.get(name, f"Python's {name}")
+            return _STUDIES.get(name, f"Python's {name}")
         case "status", name if name in STATUSES:
             return STATUSES[name]
         case "setting", "simulate":

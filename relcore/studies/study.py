@@ -25,7 +25,7 @@ from relcore.model.problem import Problem
 from relcore.notices import MORE_CALLS
 from relcore.phrases import advised, marked
 from relcore.results.base import Exportable
-from relcore.studies.support import case_of, refusal_of, ways_round
+from relcore.studies.support import case_of, refusal_of, takes, ways_round
 
 EVERY_EVENT: Any = object()  # in the place of a limit state's name
 
@@ -120,7 +120,8 @@ class Study:
 
     def refuse_period(self, cause: str, remedy: str = "") -> ProblemError:
         """For a period that the study has found that it cannot take after all."""
-        return ProblemError(advised(cause, ways_round(self.name, self.problem, first=remedy, without_period=True)))
+        ways = ways_round(self.name, self.problem, lambda new: not new.period and takes(self.name, new), remedy)
+        return ProblemError(advised(cause, ways))
 
 
 def check_keywords(function: Callable[..., Any], options: Iterable[str], settings: Iterable[str] = ()) -> None:
@@ -142,7 +143,7 @@ def opened(
     *,
     method: str | None = None,
     methods: Mapping[str, Any] = METHODS,
-    case: Case | None = None,
+    case_from: Callable[[Problem], Case] = case_of,
     judged_as: str | None = None,
     until: str = "the study was complete",
 ) -> Iterator[Study]:
@@ -152,20 +153,19 @@ def opened(
     ----------
     options
         The user's keywords: those of any run, and the settings of `method`, which is one of `methods`.
-    case
-        What the study works on, where that is not the problem's own case.
+    case_from
+        Gives what the study works on, where that is not the problem's own case.
     judged_as
         The method for which the table of support is read, where `method` will not be the one that runs.
     until
         Says what the calls ran out before, if they do.
     """
-    whole = case_of(problem)
-    case = case or whole
+    case = case_from(problem)
     options = options or {}
     with at(f"method {method}") if method in list(methods) else nullcontext():
         check_keywords(function, options, configured(methods, method, {}).options() if method else ())
     settings = {name: value for name, value in options.items() if name not in RUN_OPTIONS}
-    refusal = refusal_of(function.__name__, problem, case, judged_as or method or "auto")
+    refusal = refusal_of(function.__name__, problem, judged_as or method or "auto", case_from)
     require(not refusal, refusal)
     if limit_state is not EVERY_EVENT:
         case = case.only(case.event(limit_state))

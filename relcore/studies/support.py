@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from relcore.case.case import Case, Feature
@@ -11,7 +10,7 @@ from relcore.case.time.timeline import TIME
 from relcore.errors import ProblemError, checking_keywords, quote, require, require_known
 from relcore.formula import variable_of
 from relcore.model.problem import Problem
-from relcore.phrases import advised
+from relcore.phrases import advised, marked
 
 Features = tuple[Feature, ...]
 
@@ -75,7 +74,7 @@ _GIVES = {
     "repeat": "the scatter and the bias of a method",
     "rank": "the other importance factors",
     "sweep_all": "the effect of each variable on β",
-    "service_life": "Pf over the years",
+    "service_life": "the whole period",
 }
 _FIELDS = dict.fromkeys(_EVIDENCE, "observations") | dict.fromkeys((Feature.STEPS, Feature.CORRELATED_LOADS), "period")
 _NAMES_SHOWN = 5
@@ -113,11 +112,12 @@ def refusal(problem: Problem, study: str, method: str = "auto") -> str:
     """
     require_known("study", SUPPORTS, study)
     require_known("method", ["auto", "kriging"], method)
-    return refusal_of(study, problem, case_of(problem), method)
+    return refusal_of(study, problem, method)
 
 
-def refusal_of(study: str, problem: Problem, case: Case, method: str) -> str:
-    """For the case that the study works on."""
+def refusal_of(study: str, problem: Problem, method: str, case_from: Callable[[Problem], Case] = case_of) -> str:
+    """`case_from` gives the case that the study works on."""
+    case = case_from(problem)
     for feature in _obstacles(study, problem, case, method):
         if feature in SUPPORTS[study].needs:
             return _LACKING[feature]
@@ -125,10 +125,14 @@ def refusal_of(study: str, problem: Problem, case: Case, method: str) -> str:
         if feature is Feature.OBSERVED_DESIGN:
             cause = f"the observations rest on {names[0]}, and were made on the structure as it stood."
             return advised(f"design.bounds.{names[0]}: {cause}", case.statement.how_to_change_since(case.observed))
-        who = study if feature in SUPPORTS[study].refuses else f"{study} by Kriging"
-        listed = ", ".join(names[:_NAMES_SHOWN]) if feature in _FIELDS else NO_DENSITY[feature].format(names[0])
-        cause = f"{_FIELDS.get(feature, 'variables')}: {who} cannot take {feature.value} ({listed})."
-        return advised(cause, ways_round(study, problem, method))
+        who = marked(f"`{study}()`" if feature in SUPPORTS[study].refuses else f"`{study}()` by Kriging")
+        if feature in _FIELDS:
+            cause = f"{_FIELDS[feature]}: " + who + f" cannot take {feature.value} ({', '.join(names[:_NAMES_SHOWN])})."
+        else:
+            cause = "variables: " + who + f" cannot take this problem: {NO_DENSITY[feature].format(names[0])}."
+        first = 'Use `method "auto"`, which takes it.' if method == "kriging" and takes(study, problem) else ""
+        ways = ways_round(study, problem, lambda new: not any(_obstacles(study, new, case_from(new), method)), first)
+        return advised(cause, ways)
     return ""
 
 
@@ -139,8 +143,8 @@ def _obstacles(study: str, problem: Problem, case: Case, method: str) -> Iterato
     yield from (feature for feature in refused if _names_with(feature, problem, case))
 
 
-def takes(study: str, problem: Problem, method: str = "auto") -> bool:
-    return not any(_obstacles(study, problem, problem._case(), method))
+def takes(study: str, problem: Problem) -> bool:
+    return not any(_obstacles(study, problem, problem._case(), "auto"))
 
 
 def _names_with(feature: Feature, problem: Problem, case: Case) -> list[str]:
@@ -155,22 +159,14 @@ def _names_with(feature: Feature, problem: Problem, case: Case) -> list[str]:
     return case.names_with(feature)
 
 
-def ways_round(
-    study: str, problem: Problem, method: str = "auto", *, first: str = "", without_period: bool = False
-) -> str:
-    """Advice for a refusal. Each way is held against the table first, so none leads to another refusal.
+def ways_round(study: str, problem: Problem, would_run: Callable[[Problem], bool], first: str = "") -> str:
+    """Advice: the `first` way, or else another study; and a simpler problem on which this one `would_run`.
 
-    `first` is a way of the study's own. `without_period` is for a period that the study takes as a rule, but not here.
+    Each is held against the table, so none leads to another refusal.
     """
-    others = [f"Use `{other}()` for {_GIVES[other]}." for other in SUPPORTS[study].instead if takes(other, problem)]
-    if method == "kriging" and takes(study, problem):
-        others = ['Use `method "auto"`, which takes it.']
-    simpler = (
-        words
-        for words, changed in _simplifications(problem)
-        if takes(study, changed, method) and not (without_period and changed.period)
-    )
-    return " Another way: ".join(filter(None, [first, *others[:1], *itertools.islice(simpler, 1)]))
+    others = (f"Use `{other}()` for {_GIVES[other]}." for other in SUPPORTS[study].instead if takes(other, problem))
+    simpler = (words for words, changed in _simplifications(problem) if would_run(changed))
+    return " Another way: ".join(filter(None, [first or next(others, ""), next(simpler, "")]))
 
 
 def _simplifications(problem: Problem) -> Iterator[tuple[str, Problem]]:

@@ -124,7 +124,7 @@ def test_a_refusal_is_the_tables_and_its_advice_works(study, name):
         CALLS[study](problem)
     assert str(raised.value) == message
     if "cannot take" in message:
-        ways = followed(message.partition("). ")[2], study, problem, {})
+        ways = followed(message.partition(". ")[2], study, problem, {})
         assert ways and all(not rc.refusal(changed, other) and CALLS[other](changed) for other, changed, _ in ways)
 
 
@@ -137,7 +137,7 @@ def test_kriging_is_refused_before_any_run_with_a_way_round(study, name):
     runs = []
     with pytest.raises(rc.ProblemError, match=f"{study} by Kriging cannot take") as raised:
         getattr(rc, study)(problem, method="kriging", progress=runs.append)
-    ways = followed(str(raised.value).partition("). ")[2], study, problem, {"method": "kriging"})
+    ways = followed(str(raised.value).partition(". ")[2], study, problem, {"method": "kriging"})
     assert not runs and len(ways) == 2
     assert not any(rc.refusal(changed, other, **options) for other, changed, options in ways)
 
@@ -152,6 +152,11 @@ def test_the_manuals_recipe_gives_a_whole_study(monkeypatch):
     assert halved.to_dict()["rows"][0]["status"] == "ok" and "4.160" in str(halved)
     with pytest.raises(rc.ProblemError, match="any scatter"):
         recipe["halve"](PROBLEMS["bare"], ["R"])
+
+
+def test_the_way_round_asks_no_more_than_the_quantity_needs():
+    with pytest.raises(rc.ProblemError, match="Remove the observations to study"):
+        rc.distribution(DECAYING.replace(observations={"so far": {"survived": 2}}), "R")
 
 
 def test_a_warning_advises_no_study_that_would_refuse():

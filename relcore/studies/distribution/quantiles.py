@@ -15,6 +15,7 @@ from scipy import special
 
 from relcore import formatting as show
 from relcore.arrays import FARTHEST, Array
+from relcore.case.case import Case
 from relcore.errors import ProblemError, number, quote, require
 from relcore.methods.precision import FIND_THE_UNDEFINED
 from relcore.methods.results import Estimate
@@ -186,7 +187,11 @@ def distribution(
     """
     require(1e-300 < number(tail, "tail") < 0.5, "tail is a small chance, such as 1e-9.")
     quantity = Quantity(problem, name)
-    with opened(distribution, problem, None, seed, options, case=quantity.case) as study:
+
+    def case_from(stated: Problem) -> Case:
+        return quantity.case if stated is problem else Quantity(stated, name).case
+
+    with opened(distribution, problem, None, seed, options, case_from=case_from) as study:
         body = quantity.body(study, samples)
         indices, about_indices = quantity.sobol_indices(study, body)
         estimate = quantity.at_or_below(study.limited(study.model.remaining / 3), 0) if quantity.is_margin else None
