@@ -31,7 +31,7 @@ _suspect = functools.partial(Notice, Code.SUSPECT_INPUT)
 def freeze(given: Fields, target_beta: float | None) -> Case:
     """`given` has the fields of a Problem, each valid in itself."""
     variables = given["variables"]
-    has_time = "period" in given and TIME not in _own_names(given)
+    has_time = "period" in given and TIME not in own_names(given)
     base = _at_one_moment(given, target_beta, has_time)
     draws = {
         element: Draw(v.maximum_over / v.every if v.maximum_over else 1.0, 1.0 if v.chance is None else v.chance)
@@ -85,7 +85,7 @@ def _oscillates(statement: Statement) -> bool:
     return bool(waves)
 
 
-def _own_names(given: Fields) -> set[str]:
+def own_names(given: Fields) -> set[str]:
     outputs = given["model"].outputs if "model" in given else ()
     return {*given["variables"], *given["constants"], *given["definitions"], *outputs}
 

@@ -12,7 +12,7 @@ import param
 from relcore import limits
 from relcore.case.case import Case
 from relcore.case.events import events_of
-from relcore.case.freezing import freeze
+from relcore.case.freezing import freeze, own_names
 from relcore.case.snapshot import Snapshot
 from relcore.errors import ProblemError, at, number, quote, require, text
 from relcore.formatting import counted, html_table, printable, short, text_table
@@ -137,8 +137,8 @@ class Problem(Plottable, Targeted):
         targets = self._targets(given)
         try:
             freeze(given, (targets | given).get("target_beta"))
-        except ProblemError:
-            if not self._is_half_edited():
+        except ProblemError as error:
+            if not self._is_further_step(given, error):
                 raise
             events_of(given["limit_states"], given.get("system"), None)  # `targets` must hold all the same
         return targets | {field: NamedTable(self, field) for field in _TABLES}
@@ -147,12 +147,15 @@ class Problem(Plottable, Targeted):
         parts = [part for field in _TABLES_OF_PARTS for part in self._given[field].values()]
         return parts + [self._given[field] for field in _LONE_PARTS if field in self._given]
 
-    def _is_half_edited(self) -> bool:
-        """Whether a change to a part has left the problem at odds with itself, which further changes may mend."""
+    def _is_further_step(self, given: Fields, error: ProblemError) -> bool:
+        """Whether the problem is halfway through an edit, and this change adds a name or else no fault of its own."""
+        if not hasattr(self, "_given"):
+            return False
         try:
-            return hasattr(self, "_given") and not self._case()
-        except ProblemError:
-            return True
+            self._case()
+        except ProblemError as earlier:
+            return str(error) == str(earlier) or own_names(given) > own_names(self._given)
+        return False
 
     def _span(self, name: str, value: float) -> Span:
         return (value / 50, 2 * value) if name == "period" else super()._span(name, value)

@@ -116,6 +116,8 @@ def test_an_edit_may_take_several_steps():
     problem.constants["m"] = 2
     with pytest.raises(rc.ProblemError, match="limit_states.g: column 7: unknown name 'k'"):
         rc.analyze(problem)
+    with pytest.raises(rc.ProblemError, match="unknown variable 'Z'"):
+        problem.correlation["R", "Z"] = 0.5
     with pytest.raises(rc.ProblemError, match="must be a number"):
         problem.constants["k"] = "two"
     problem.constants["k"] = 2
