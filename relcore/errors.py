@@ -113,7 +113,9 @@ def require(condition: object, message: str, remedy: str = "") -> None:
 
 def keywords_of(function: Callable[..., Any]) -> list[str]:
     arguments = inspect.signature(function).parameters.values()
-    return [argument.name for argument in arguments if argument.kind != argument.VAR_KEYWORD]
+    return [
+        argument.name for argument in arguments if argument.kind != argument.VAR_KEYWORD and argument.name != "self"
+    ]
 
 
 def checking_keywords(function: Function) -> Function:

@@ -13,9 +13,9 @@ from relcore import formatting as show
 from relcore.arrays import Array, beta_of
 from relcore.case.case import Case
 from relcore.case.snapshot import Snapshot
-from relcore.errors import unknown
+from relcore.errors import require_known, unknown
 from relcore.evaluation.evaluator import FailedRun
-from relcore.notices import Notice
+from relcore.notices import Code, Notice
 from relcore.phrases import status_of, title_of
 from relcore.results.base import Column, Exportable, Tabular
 from relcore.results.frozen import Frozen
@@ -24,6 +24,7 @@ OK = "ok"
 IMPRECISE = "imprecise"
 NO_FAILURES = "no_failures"
 NOT_CONVERGED = "not_converged"
+_CODES = [code.value for code in Code]
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +143,7 @@ class Estimate(Tabular):
 
     def has(self, code: str) -> bool:
         """Whether one of the `warnings` has this code, such as "out_of_calls"."""
+        require_known("code", _CODES, code)
         return any(warning.code == code for warning in self.warnings)
 
     def to_dict(self) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from relcore.errors import ProblemError, number, require
+from relcore.errors import ProblemError, checking_keywords, number, require
 from relcore.solvers import solver_text
 from relcore.solvers.python_model import PythonModel
 
@@ -58,6 +58,7 @@ class ExternalModel(PythonModel):
 
     gradient_step = 1e-2  # solvers print few digits
 
+    @checking_keywords
     def __init__(
         self,
         command: Sequence[str | Path],

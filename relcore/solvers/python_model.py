@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from relcore.arrays import Array
-from relcore.errors import ProblemError, quote, require, unknown
+from relcore.errors import ProblemError, checking_keywords, quote, require, unknown
 from relcore.formula import check_name
 
 Values = Mapping[str, Any]
@@ -44,6 +44,7 @@ class PythonModel:
     gradient_step = 1e-5
     derived = False  # True where relcore made the function from formulas: it is cheap, exact and needs no check
 
+    @checking_keywords
     def __init__(
         self,
         function: Callable[..., Any],

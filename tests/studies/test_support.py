@@ -188,6 +188,9 @@ def test_a_study_refuses_an_unknown_keyword_and_suggests_the_nearest(study):
         (lambda: rc.sweep(PLAIN, "R", rough=True, value=[1]), "values"),
         (lambda: rc.optimize(PLAIN, target=3), "target_pf"),
         (lambda: rc.compare(PLAIN, method=["mc"]), "methods"),
+        (lambda: rc.PythonModel(print, vectorised=True), "vectorized"),
+        (lambda: rc.ExternalModel("solver", time_out=3), "timeout"),
+        (lambda: rc.Estimate("g", 0.1).has("out_of_call"), "out_of_calls"),
         (lambda: rc.read_measurements(b"1\n2", colum="a"), "column"),
     ],
 )

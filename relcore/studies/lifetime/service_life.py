@@ -21,7 +21,7 @@ from relcore.arrays import Array, normalised, pf_of
 from relcore.case.response import Response, Run, run_directly
 from relcore.case.time.stepping import Walk
 from relcore.case.time.timeline import Timeline
-from relcore.errors import ProblemError, number, require
+from relcore.errors import ProblemError, checking_keywords, number, require
 from relcore.evaluation.evaluator import Evaluator
 from relcore.methods.conditioning import weighted_sample
 from relcore.methods.results import IMPRECISE, NO_FAILURES, OK, Estimate
@@ -136,6 +136,7 @@ class ServiceLife(StudyResult):
         spread = np.exp(_NORMAL_QUANTILE * np.minimum(self.cov, 5))
         return self.pf / spread, np.minimum(self.pf * spread, 1)
 
+    @checking_keywords
     def met_until(self, target_beta: float | None = None, *, given_survival: bool = False) -> float:
         """The last time up to which a target holds: 0 if it never does, and the period if it always does.
 
