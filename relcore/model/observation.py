@@ -21,6 +21,9 @@ from relcore.model.declared import Declared, Fields, fields_in
 from relcore.model.fields import NumberField, typed
 
 _SEVERAL = re.compile(r"[<>≤≥][^(),<>≤≥]*[<>≤≥]|\sand\s|&")  # as in 90 < R < 120
+_ONE_AT_A_TIME = (
+    'give each inequality as an observation of its own, such as "R > 90" and "R < 120". They all hold together.'
+)
 _TINY = 1e-300  # makes > and < strict, which matters for a discrete variable; keeps a logarithm defined
 _MARGIN = parse("smaller - larger")
 _STRICT_MARGIN = parse("smaller - larger + tiny")
@@ -126,11 +129,7 @@ def _margin(written: str) -> Formula:
     try:
         inequality = parse(written)
     except ProblemError:
-        require(
-            not _SEVERAL.search(written),
-            'give each inequality as an observation of its own, such as "R > 90" and "R < 120". '
-            "They all hold together.",
-        )
+        require(not _SEVERAL.search(written), _ONE_AT_A_TIME)
         raise
     sign = inequality.operation or ""
     require(
@@ -138,6 +137,7 @@ def _margin(written: str) -> Formula:
         "an exact value has no probability. Give it as measured, with the std or cov of its error. "
         "For a discrete variable, give two observations, with >= and <=.",
     )
+    require(sign in COMPARISONS or sum(step.value in COMPARISONS for step in inequality.steps) < 2, _ONE_AT_A_TIME)
     require(
         sign in COMPARISONS,
         'write one inequality that held, such as "R - G > 90", or give the value that was read as measured.',

@@ -121,3 +121,8 @@ def test_resistance_less_load_is_the_margin(text, labels):
     resistance, load = resistance_and_load(text, {})
     assert [resistance.label, load.label] == labels
     assert resistance.formula(values) - load.formula(values) == pytest.approx(parse(text)(values))
+
+
+def test_two_inequalities_in_one_function_are_to_be_given_apart():
+    with pytest.raises(rc.ProblemError, match="an observation of its own"):
+        rc.Observation("AND(R>90;G>R)")
