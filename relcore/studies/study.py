@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from relcore.case.case import Case
 from relcore.case.events import Event
-from relcore.errors import ProblemError, at, keywords_of, require, unknown
+from relcore.errors import ProblemError, at, keywords_of, require, require_known, unknown
 from relcore.evaluation.evaluator import RUN_OPTIONS, Evaluator, OutOfCalls, evaluating
 from relcore.methods.base import configured, seed_of
 from relcore.methods.conditioning import analyse
@@ -162,8 +162,12 @@ def opened(
     """
     case = case_from(problem)
     options = options or {}
-    with at(f"method {method}") if method in list(methods) else nullcontext():
-        check_keywords(function, options, configured(methods, method, {}).options() if method else ())
+    if method is None:
+        check_keywords(function, options)
+    else:
+        require_known("method", methods, method)
+        with at(f"method {method}"):
+            check_keywords(function, options, methods[method].options())
     settings = {name: value for name, value in options.items() if name not in RUN_OPTIONS}
     refusal = refusal_of(function.__name__, problem, judged_as or method or "auto", case_from)
     require(not refusal, refusal)
