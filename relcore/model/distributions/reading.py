@@ -118,5 +118,7 @@ def _component(value: Any) -> Distribution:
 
 
 FAMILIES: dict[str, type[Distribution]] = {
-    kind.family: kind for kind in (*vars(families).values(), Discrete, Mixture, Scipy) if hasattr(kind, "family")
+    kind.family: kind
+    for kind in (*vars(families).values(), Discrete, Mixture, Scipy)
+    if isinstance(kind, type) and hasattr(kind, "family")
 }
