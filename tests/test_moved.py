@@ -130,5 +130,5 @@ def test_the_points_of_a_pickled_design_serve_again(saved):
 
 
 def test_an_analysis_looks_for_no_old_name_which_would_load_more_than_it_needs():
-    script = "import sys, relcore as rc; rc.analyze(rc.load('roof-truss')); print('scipy.stats' in sys.modules)"
+    script = "import sys, relcore as rc; rc.analyze(rc.load('roof-truss'), 'mc'); print('scipy.stats' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\n"
