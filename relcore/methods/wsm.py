@@ -76,8 +76,7 @@ class WeightedSimulation(Sampler):
 
     @classmethod
     def suits(cls, snapshot: Snapshot) -> bool:
-        joint = snapshot.joint
-        return joint.dimension <= DEPTH and not (joint.discrete or joint.dependent or joint.singular)
+        return snapshot.joint.dimension <= DEPTH and snapshot.joint.has_density
 
     def run(self, model: Evaluator, rng: np.random.Generator) -> Findings:
         snapshot = model.snapshot

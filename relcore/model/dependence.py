@@ -59,6 +59,11 @@ class Joint:
         return self._factor.singular
 
     @property
+    def has_density(self) -> bool:
+        """Whether `require_density` would pass."""
+        return not (self.discrete or self.singular or self.dependent)
+
+    @property
     def warnings(self) -> tuple[Notice, ...]:
         out_of_range = [
             Notice(

@@ -127,8 +127,7 @@ def repeat(
     """
     times = whole(times, "times", 1)
     joint = case_of(problem).joint
-    has_density = not (joint.discrete or joint.dependent or joint.singular)
-    methods = methods or [name for name in _METHODS if has_density or name != "wsm"]
+    methods = methods or [name for name in _METHODS if joint.has_density or name != "wsm"]
     run_options, plan = options_by_method(repeat, methods, options)
     calls_each = whole(run_options.pop("max_calls", None) or CALLS_EACH, "max_calls", 1)
     pf = {}
