@@ -67,6 +67,10 @@ def html_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     )
 
 
+def html_notes(notes: Iterable[str]) -> str:
+    return "".join(f'<p style="margin:4px 0">{html.escape(note)}</p>' for note in notes)
+
+
 def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     lines = [header, *rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]

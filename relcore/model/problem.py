@@ -15,7 +15,7 @@ from relcore.case.events import events_of
 from relcore.case.freezing import freeze, own_names
 from relcore.case.snapshot import Snapshot
 from relcore.errors import ProblemError, at, number, quote, require, text
-from relcore.formatting import counted, html_table, printable, short, text_table
+from relcore.formatting import counted, html_notes, html_table, printable, short, text_table
 from relcore.model.cost import Design
 from relcore.model.declared import Declared, Fields, Targeted, fields_in
 from relcore.model.distributions import as_distribution
@@ -254,7 +254,7 @@ class Problem(Plottable, Targeted):
 
     def _repr_html_(self, words: Words = in_python) -> str:
         tables = "".join(html_table(*table) for table in self._tables())
-        notes = "".join(f'<p style="margin:4px 0">{html.escape(worded(note, words))}</p>' for note in self._notes())
+        notes = html_notes(worded(note, words) for note in self._notes())
         title = html.escape(self.title or "Problem")
         return f"<div><b>{title}</b><p>{html.escape(self.description)}</p>{tables}{notes}</div>"
 

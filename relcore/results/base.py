@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
-from relcore.formatting import html_table, printable, strict, text_table
+from relcore.formatting import html_notes, html_table, printable, strict, text_table
 from relcore.phrases import Words, in_python, worded
 from relcore.results.frozen import Frozen
 
@@ -109,8 +109,7 @@ class Tabular(Plottable, Frozen):
 
     def _repr_html_(self, words: Words = in_python) -> str:
         heading, header, rows, notes = self._worded(words)
-        paragraphs = "".join(f'<p style="margin:4px 0">{html.escape(note)}</p>' for note in notes)
-        return f"<div><b>{html.escape(heading)}</b>{html_table(header, rows)}{paragraphs}</div>"
+        return f"<div><b>{html.escape(heading)}</b>{html_table(header, rows)}{html_notes(notes)}</div>"
 
 
 class Exportable(Tabular):
