@@ -10,7 +10,7 @@ import numpy as np
 
 from relcore.arrays import Array, pf_of
 from relcore.case.case import Case
-from relcore.errors import ProblemError, quote, require, require_known
+from relcore.errors import ProblemError, quote, require, require_known, unknown
 from relcore.formula import elements
 from relcore.methods import precision
 from relcore.methods.form import Form
@@ -52,7 +52,8 @@ def present_value(problem: Problem, name: str, parameter: str) -> float:
     if name in problem.constants:
         require(parameter == "mean", f"{name} is a constant, and has no {parameter}.")
         return float(problem.constants[name])
-    require_known("variable or constant", [*problem.variables, *problem.constants], name)
+    if name not in problem.variables:
+        raise unknown("variable or constant", name, [*problem.variables, *problem.constants])
     require(has_value(problem, name, parameter), f"{name} has no finite {parameter} that is given as a number.")
     return float(getattr(problem.variables[name], parameter))
 
@@ -124,7 +125,7 @@ class Sweeper:
         hidden = self.study.case.statement.loads if self.study.case.stepwise else []
 
         def swing(name: str) -> float:
-            if name in (*self.study.problem.constants, *hidden):  # it has no slope that could rule it out
+            if name in self.study.problem.constants or name in hidden:  # it has no slope that could rule it out
                 return math.inf
             group = elements(name, self.study.problem.variables[name].size)
             return abs(sum(slopes[element] * laws[element].moments[row] for element in group))
