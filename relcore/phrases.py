@@ -11,6 +11,8 @@ import re
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
+import yaml
+
 _QUOTED = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
 _OPTION = rf"""(?P<option>\w+)(?:=(?P<value>(?:{_QUOTED}|[^`'"])+))?"""
 _MARK = re.compile(rf'`(?P<text>(?P<lead>[Pp]ass |method )?(?:"(?P<method>\w+)"|{_OPTION}))(?P<call>\(\))?`')
@@ -58,6 +60,11 @@ class Phrase(str):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Phrase, self.parts
+
+
+# Users write warnings to YAML as the strings that they are, and PyYAML goes by the exact type.
+for _representer in (yaml.representer.SafeRepresenter, yaml.representer.Representer):
+    _representer.add_multi_representer(Phrase, lambda dumper, phrase: dumper.represent_str(str(phrase)))
 
 
 def worded(text: str, words: Words) -> str:

@@ -6,6 +6,7 @@ import pickle
 from pathlib import Path
 
 import pytest
+import yaml
 
 import relcore as rc
 from dashboards.state.wording import in_page_words
@@ -29,6 +30,12 @@ def test_a_warning_is_a_string_that_keeps_its_code():
         assert in_page_words(same).endswith("Raise “Most model calls”.")
     assert estimate.has("out_of_calls") and not estimate.has("undefined")
     assert type(estimate.to_dict()["warnings"][0]) is str and json.dumps(estimate.warnings)
+
+
+@pytest.mark.parametrize("dump", [yaml.safe_dump, yaml.dump])
+def test_yaml_takes_a_warning_as_plain_text(dump):
+    (warning,) = rc.analyze(resistance_and_load(), "subset", max_calls=60)["g"].warnings
+    assert dump([warning, warning.remedy]) == dump([str(warning), "Raise max_calls."])
 
 
 def test_the_page_and_the_terminal_word_one_remedy_each_in_its_own_way():
