@@ -22,6 +22,7 @@ from relcore.model.declared import Fields
 from relcore.model.dependence import Joint
 from relcore.model.dependent import Dependent, Laws
 from relcore.model.laws import Fixed
+from relcore.model.mismatches import unit_warnings
 from relcore.notices import Code, Notice
 
 _LIKE_A_PROBABILITY = 0.06  # no code has a target β this low
@@ -136,7 +137,7 @@ def _at_one_moment(given: Fields, target_beta: float | None, has_time: bool) -> 
         events=events_of(given["limit_states"], given.get("system"), target_beta),
         variables=tuple(names),
         units={name: variable.unit for name, variable in names.items() if variable.unit},
-        warnings=(*_warnings(given), *Joint(laws.behind(laws), correlation).warnings),
+        warnings=(*unit_warnings(given), *_warnings(given), *Joint(laws.behind(laws), correlation).warnings),
         characteristics=characteristics,
     )
 
