@@ -206,7 +206,7 @@ class Explorer:
             fruitless += not (is_new and self.planes[-1] in relevant(self.planes))
             if is_new:
                 starts = starts[~self.planes[-1].holds(starts)]
-                if len(self.planes) == _SEVERAL_PLANES and self._on_a_ridge():
+                if len(relevant(self.planes)) == _SEVERAL_PLANES and self._on_a_ridge():
                     self.planes = [dataclasses.replace(plane, folding=None) for plane in self.planes]
                     return points
             if len(self.planes) >= max(_MOST_PLANES, known + _SEVERAL_PLANES):
@@ -215,10 +215,10 @@ class Explorer:
 
     def _on_a_ridge(self) -> bool:
         """Whether the boundary runs level between the design points, as on a sphere: then there is no end of them."""
-        first, *others = self.planes
+        first, *others = planes = relevant(self.planes)
         between = np.array([first.u + other.u for other in others])
         lengths = np.linalg.norm(between, axis=1, keepdims=True) + 1e-9
-        radius = max(plane.beta for plane in self.planes) + 0.1
+        radius = max(plane.beta for plane in planes) + 0.1
         return bool(np.all(self.surface(radius * between / lengths) <= 0))
 
     def _relax(self, points: Array) -> list[Gaussian]:
