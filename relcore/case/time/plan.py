@@ -93,7 +93,7 @@ class Plan:
     def stepwise(self) -> bool:
         """False if nothing changes with time, or if the largest pulse of one load decides."""
         statement = self.statement
-        if statement.timed or statement.by_steps or self._survives or len(statement.loads) > 1:
+        if statement.timed or statement.by_steps or self.timeline.start or self._survives or len(statement.loads) > 1:
             return True
         return any(shape.trend not in (Trend.FALLS, Trend.FLAT) for each in self._shapes.values() for shape in each)
 

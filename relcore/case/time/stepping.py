@@ -159,7 +159,7 @@ class Walk:
     @property
     def steady(self) -> bool:
         """Whether all steps are alike, so that one stands for all."""
-        return not (self.drawn or self.timed)
+        return not (self.drawn or self.timed or self.timeline.start)
 
     @property
     def evaluations(self) -> int:
@@ -190,7 +190,8 @@ class Walk:
         return special.ndtr(-margins) if self.integrated else (margins <= 0).astype(float)
 
     def _least(self, values: Values, rows: Rows, steps: Array) -> Array:
-        g = self._g(self._values(values, rows.after(np.arange(steps[-1]))), steps[-1] * len(rows.point))
+        rows = rows.after(np.arange(steps[-1]))
+        g = np.where(self._counts(rows), self._g(self._values(values, rows), len(rows.point)), np.inf)
         return np.minimum.accumulate(g.reshape(steps[-1], -1))[steps - 1]
 
     def _index(self, values: Values, rows: Rows, steps: Array) -> Array:
@@ -249,14 +250,18 @@ class Walk:
             rows = rows.after(np.arange(lasts))
         inputs = self._values(values, rows)
         crossing = self._crossing(load, inputs, len(rows.point))
-        failure = special.ndtr(-crossing.reach).reshape(lasts, -1)
+        counts = self._counts(rows).reshape(lasts, -1)
+        failure = counts * special.ndtr(-crossing.reach).reshape(lasts, -1)
         if lasts > 1:
             above = crossing.side.reshape(lasts, -1) > 0
             failure = np.maximum.accumulate(failure * above) + np.maximum.accumulate(failure * ~above)
         if load.chance < 1:
             unloaded = self._g(inputs | {load.name: np.float64(0)}, len(rows.point)).reshape(lasts, -1) <= 0
-            failure = load.chance * failure + (1 - load.chance) * np.maximum.accumulate(unloaded)
+            failure = load.chance * failure + (1 - load.chance) * np.maximum.accumulate(counts & unloaded)
         return np.log1p(-np.minimum(failure, 1))[np.minimum(steps, lasts) - 1]
+
+    def _counts(self, rows: Rows) -> Array:
+        return rows.step >= self.timeline.steps_until(self.timeline.start)
 
     def _at_rest(self, loads: tuple[Load, ...], during: Load, count: int) -> dict[str, Array]:
         """Each load as it usually peaks within one pulse of `during`; 0 if it can be absent."""

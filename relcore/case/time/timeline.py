@@ -34,10 +34,12 @@ class Timeline:
     """`loads` has each load's name and the length of its pulses, from the slowest to the fastest.
 
     All pulses start together at time 0. A step ends wherever a pulse does, and at the end of the period.
+    A failure counts only in the steps that end after `start`.
     """
 
     period: float
     loads: tuple[tuple[str, float], ...]
+    start: float = 0.0
 
     def __post_init__(self) -> None:
         for name, every in self.loads:
