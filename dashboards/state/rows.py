@@ -15,7 +15,7 @@ Row = dict[str, str]
 COLUMNS = {
     "about": ("title", "description"),
     "variables": ("name", "family", "unit", "description"),
-    "constants": ("name", "value"),
+    "constants": ("name", "value", "unit", "description"),
     "definitions": ("name", "formula"),
     "limit_states": ("name", "formula", "target", "description"),
     "system": ("system",),
@@ -37,7 +37,7 @@ def rows_of(problem: rc.Problem) -> dict[str, list[Row]]:
     rows = {
         "about": [_texts({name: problem.given.get(name) for name in ("title", "description", "period")})],
         "variables": [variable_row(*item) for item in problem.variables.items()],
-        "constants": [_texts({"name": name, "value": value}) for name, value in problem.constants.items()],
+        "constants": [_constant_row(name, problem) for name in problem.constants],
         "definitions": [{"name": name, "formula": text} for name, text in problem.definitions.items()],
         "limit_states": [_limit_state_row(*item) for item in problem.limit_states.items()],
         "system": [{"system": system if isinstance(system, str) else " | ".join(map(" & ".join, system))}],
@@ -72,6 +72,11 @@ def _texts(fields: Mapping[str, Any]) -> Row:
 
 def stripped(row: Row) -> Row:
     return {field: text if field == "description" else text.strip() for field, text in row.items() if text.strip()}
+
+
+def _constant_row(name: str, problem: rc.Problem) -> Row:
+    label = problem.labels[name].given if name in problem.labels else {}
+    return _texts({"name": name, "value": problem.constants[name], **label})
 
 
 def _formula_row(formula: Any, name: str) -> Row:
@@ -140,7 +145,8 @@ def part_in(section: str, row: Row, base: rc.Problem) -> Any:
     if section == "variables":
         return kept or variable_table(row)
     if section == "constants":
-        return number_in(row.get("value", ""), "value")
+        label = {field: row.get(field) for field in ("unit", "description")}
+        return {"value": number_in(row.get("value", ""), "value"), **label}
     if section in RANGES:
         return [number_in(row.get(end, ""), f"{end} bound") for end in ("lower", "upper")]
     if section == "definitions":

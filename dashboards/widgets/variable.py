@@ -18,6 +18,8 @@ from dashboards.widgets.part import Part
 from dashboards.widgets.style import column, row, styled
 from dashboards.widgets.text import Html, Text
 
+_RULED = {"border-top": "1px solid #8884", "padding": "5px 0 1px"}
+
 
 def _around(value: float) -> tuple[float, float]:
     reach = 0.5 * abs(value) or 1.0
@@ -31,14 +33,18 @@ def _bounds(variable: Any, field: str) -> tuple[float, float]:
 
 
 class ConstantControl(Number):
-    """A slider for a constant."""
+    """A slider for a constant, under its unit and description if it has any."""
 
     def __init__(self, session: Session, name: str) -> None:
         super().__init__(f"Value of {name}", lambda value, _: session.set_value(name, value=value))
         self._session = session
         self._name = name
+        self._title = Html(visible=False, styles=_RULED | {"flex-basis": "100%"})
+        self.layout.insert(0, self._title)
 
     def follow(self) -> None:
+        label = self._session.problem.labels.get(self._name)
+        self._title.param.update(object=_titled(self._name, _words(label)) if label else "", visible=bool(label))
         value = self._session.problem.constants[self._name]
         self.show(value, _around(value))
 
@@ -56,11 +62,11 @@ class VariableControls(Part):
         self._family.param.watch(self._on_family, "value")
         self._refusal = Text(kind="error")
         self._head = row(self._title, self._family, styles={"flex-wrap": "nowrap", "align-items": "center"})
-        self.layout = column(gap=2, styles={"border-top": "1px solid #8884", "padding": "5px 0 1px"})
+        self.layout = column(gap=2, styles=dict(_RULED))
 
     def follow(self) -> None:
         variable = self._session.problem.variables[self._name]
-        self._title.object = f'<b>{escape(self._name)}</b> <span class="quiet">{escape(_about(variable))}</span>'
+        self._title.object = _titled(self._name, _about(variable))
         families = {family.replace("_", " "): family for family in (*CHOOSABLE, variable.family)}
         self._family.param.update(options=families, value=variable.family)
         fields = adjustable(variable)
@@ -91,12 +97,19 @@ class VariableControls(Part):
             self._family.value = event.old
 
 
-def _about(variable: Any) -> str:
-    words = [variable.size and f"×{variable.size}", variable.unit and f"[{variable.unit}]", variable.description]
+def _titled(name: str, words: list[str]) -> str:
+    return f'<b>{escape(name)}</b> <span class="quiet">{escape(" ".join(filter(None, words)))}</span>'
+
+
+def _words(label: Any) -> list[str]:
+    return [label.unit and f"[{label.unit}]", label.description]
+
+
+def _about(variable: Any) -> list[str]:
     formulas = [
         f"({name} = {value})" for name, value in variable.given.items() if isinstance(value, str) and name not in WORDS
     ]
-    return " ".join(filter(None, [*words, *formulas]))
+    return [variable.size and f"×{variable.size}", *_words(variable), *formulas]
 
 
 class Variables(Part):

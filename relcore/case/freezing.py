@@ -136,7 +136,7 @@ def _at_one_moment(given: Fields, target_beta: float | None, has_time: bool) -> 
         response=response,
         events=events_of(given["limit_states"], given.get("system"), target_beta),
         variables=tuple(names),
-        units={name: variable.unit for name, variable in names.items() if variable.unit},
+        units={name: part.unit for name, part in (names | given.get("labels", {})).items() if part.unit},
         warnings=(*unit_warnings(given), *_warnings(given), *Joint(laws.behind(laws), correlation).warnings),
         characteristics=characteristics,
     )

@@ -18,11 +18,12 @@ from relcore.errors import ProblemError, at, checking_keywords, quote, require, 
 from relcore.files import storage
 from relcore.files.comments import TOKEN, with_comments
 from relcore.formatting import printable
+from relcore.model.constants import with_labels
 from relcore.model.declared import Declared, Fields
 from relcore.model.problem import Problem
 
-# Format 2 has periods, observations and the newer kinds of variable. A problem with none of them is saved as 1.
-FORMAT = 2
+# Format 2 has periods, observations and the newer kinds of variable; 3 has constants with a unit or a description.
+FORMAT = 3
 _TOP = ("title", "description", "system", "target_beta", "target_pf", "period", "model", "correlation")
 _TABLES = ("constants", "variables", "definitions", "limit_states", "observations")
 _KEYS = (*_TOP, *_TABLES, "design", "calibration")
@@ -157,7 +158,7 @@ def _format_of(problem: Problem) -> int:
     fully_correlated = any(abs(rho) == 1 for rho in problem.correlation.values())
     new_variables = any(variable._is_new for variable in problem.variables.values())
     new_fields = problem.period or problem.observations or problem.calibration
-    return 2 if new_fields or new_variables or fully_correlated else 1
+    return 3 if problem.labels else 2 if new_fields or new_variables or fully_correlated else 1
 
 
 def to_document(problem: Problem) -> Fields:
@@ -173,7 +174,7 @@ def to_document(problem: Problem) -> Fields:
     if isinstance(problem.system, list | tuple):
         document["system"] = [list(cut) for cut in problem.system]
     tables: Fields = {
-        "constants": dict(problem.constants),
+        "constants": with_labels(given),
         "variables": {},
         "definitions": dict(problem.definitions),
         "limit_states": {},

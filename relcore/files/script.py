@@ -9,6 +9,7 @@ from typing import Any
 from relcore.errors import checking_keywords
 from relcore.files.problem_file import dumps
 from relcore.model.declared import Declared
+from relcore.model.distributions import Constant
 from relcore.model.limit_state import LimitState
 from relcore.model.observation import Observation
 from relcore.model.problem import Problem
@@ -56,7 +57,8 @@ def script(problem: Problem, calls: Sequence[str] = ()) -> str:
         lines = ["problem = rc.loads(", *(f"    {line!r}" for line in text.splitlines(keepends=True)), ")"]
     else:
         lines = ["problem = rc.Problem("]
-        for name, value in problem.given.items():
+        labelled = {name: Constant(problem.constants[name], **label.given) for name, label in problem.labels.items()}
+        for name, value in (problem.given | {"constants": problem.constants | labelled, "labels": {}}).items():
             if isinstance(value, Mapping) and value:
                 lines += [f"    {name}={{", *(f"        {key!r}: {_source(v)}," for key, v in value.items()), "    },"]
             elif value not in ({}, ""):

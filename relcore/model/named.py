@@ -22,7 +22,7 @@ class NamedTable(MutableMapping[Any, Any]):
 
     @property
     def _items(self) -> dict[Any, Any]:
-        return self._owner._given[self._field]
+        return self._owner._given.get(self._field, {})
 
     def __getitem__(self, key: Any) -> Any:
         return self._items[key]

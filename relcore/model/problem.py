@@ -16,6 +16,7 @@ from relcore.case.freezing import freeze, own_names
 from relcore.case.snapshot import Snapshot
 from relcore.errors import ProblemError, at, number, quote, require, text
 from relcore.formatting import counted, html_notes, html_table, printable, short, text_table
+from relcore.model.constants import Label, separate_labels
 from relcore.model.cost import Design
 from relcore.model.declared import Declared, Fields, Targeted, fields_in
 from relcore.model.distributions import as_distribution
@@ -29,7 +30,7 @@ from relcore.phrases import Words, in_python, worded
 from relcore.results.base import Plottable, problem_files
 from relcore.solvers.python_model import PythonModel
 
-_TABLES = ("variables", "constants", "definitions", "limit_states", "correlation", "observations")
+_TABLES = ("variables", "constants", "labels", "definitions", "limit_states", "correlation", "observations")
 _TABLES_OF_PARTS = ("variables", "limit_states", "observations")
 _LONE_PARTS = {"design": Design, "calibration": CalibrationPlan}
 Table = tuple[list[str], list[list[str]]]
@@ -48,8 +49,13 @@ class Problem(Plottable, Targeted):
     limit_states
         Names and their margins: formulas, Python functions or `LimitState` objects. Failure is g <= 0.
         A model here makes each of its outputs a limit state.
-    constants, definitions
-        Named numbers, and named formulas that later formulas can use.
+    constants
+        Named numbers. One with a label is given as ``Constant(100, unit="mm", description="Width")``, or as a table
+        of those fields. It is read as a number all the same.
+    labels
+        The `unit` and `description` of each constant that has any. They stay while its name does.
+    definitions
+        Named formulas that later formulas can use.
     correlation
         Pearson correlations of the variables themselves, by pairs of names.
     system
@@ -91,7 +97,8 @@ class Problem(Plottable, Targeted):
     title: str = typed(param.String("", doc="Shown above results and in reports."))
     description: str = typed(param.String("", doc="What the problem stands for."))
     variables: MutableMapping[str, Any] = table_field("The random variables, by name.")
-    constants: MutableMapping[str, float] = table_field("Named numbers.")
+    constants: MutableMapping[str, Any] = table_field("Named numbers.")
+    labels: MutableMapping[str, Any] = table_field("The unit and description of the constants that have any.")
     definitions: MutableMapping[str, str] = table_field("Named formulas, each above its first use.")
     limit_states: MutableMapping[str, Any] = table_field("The margins, which fail at 0 or less, by name.")
     correlation: MutableMapping[tuple[str, str], float] = table_field("Pearson correlations, by pairs of names.")
@@ -113,7 +120,8 @@ class Problem(Plottable, Targeted):
         variables: Mapping[str, Any] | None = None,
         limit_states: Mapping[str, Any] | PythonModel | None = None,
         *,
-        constants: Mapping[str, float] | None = None,
+        constants: Mapping[str, Any] | None = None,
+        labels: Mapping[str, Any] | None = None,
         definitions: Mapping[str, str] | None = None,
         correlation: Mapping[tuple[str, str], float] | Sequence[Sequence[Any]] | None = None,
         system: str | Sequence[Sequence[str]] | None = None,
@@ -215,12 +223,28 @@ class Problem(Plottable, Targeted):
         self._case()  # halfway through an edit, the file could not be read again
         problem_files().save(self, path)
 
+    def _label(self, name: str) -> Label:
+        """Of a constant or a variable."""
+        variable = self.variables.get(name)
+        return Label(variable.unit, variable.description) if variable else self.labels.get(name, Label())
+
+    def _stated(self, name: str, value: float) -> str:
+        """Such as "120 mm"."""
+        unit = self._label(name).unit
+        return short(value) if unit in ("", "-") else f"{short(value)} {unit}"
+
+    def _legend(self, names: Iterable[str]) -> list[str]:
+        """A result's note on what these names stand for, if any is described."""
+        described = {name: words for name in names if (words := self._label(name).description)}
+        return ["; ".join(f"{name}: {words}" for name, words in described.items())] if described else []
+
     def _tables(self) -> list[Table]:
         variables = [
             [f"{name} ×{v.size}" if v.size else name, v.family, _cell(v.mean), _cell(v.std), v.unit, _remarks(v)]
             for name, v in self.variables.items()
         ]
-        variables += [[name, "constant", short(value), "", "", ""] for name, value in self.constants.items()]
+        for name, value in self.constants.items():
+            variables.append([name, "constant", short(value), "", *self._label(name)])
         targets = {name: "" if beta is None else short(beta, 3) for name, beta in self.targets.items()}
         states = [[name, written(s.formula), targets[name], s.description] for name, s in self.limit_states.items()]
         observations = [[name, str(seen), seen.description] for name, seen in self.observations.items()]
@@ -293,7 +317,7 @@ def _normalise(given: Fields) -> None:
         given[field] = converted(given.get(field, {}), field, conversion, **options)
 
     convert("variables", as_distribution)
-    convert("constants", lambda value: number(value, "its value"))
+    separate_labels(given)
     convert("definitions", lambda value: text(value, "the formula"), limit=limits.DEFINITIONS)
     convert("limit_states", lambda v: built(LimitState, v), limit=limits.LIMIT_STATES, check=check_limit_state_name)
     convert("observations", lambda v: built(Observation, v), limit=limits.LIMIT_STATES, check=check_label)

@@ -53,5 +53,5 @@ def rounded(value: float, digits: int = 4) -> str:
 
 
 def unit_of(snapshot: Snapshot, name: str) -> str:
-    """Of a variable or one of its elements. A constant has none."""
+    """Of a constant, a variable or one of its elements."""
     return snapshot.units.get(variable_of(name), "")

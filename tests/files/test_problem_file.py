@@ -70,7 +70,7 @@ def test_files_as_windows_saves_them(encoding):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (f"format = 3\n{BODY}", "newer"),
+        (f"format = 4\n{BODY}", "newer"),
         (f"titel = 'x'\n{BODY}", "Did you mean 'title'"),
         (BODY.replace("mean", "meen"), r"variables\.R: unknown field 'meen'. Did you mean 'mean'"),
         (BODY.replace("normal", "Log-Normal").replace("3", "-1"), r"variables\.R: .*positive"),
