@@ -197,7 +197,8 @@ class Case:
         return new
 
     def fixing(self, names: Iterable[str]) -> Case:
-        centres = {name: Fixed(self.snapshot.laws[name].centre) for name in names}
+        """With these variables at the means that the user stated, whatever their pulses and the observations."""
+        centres = {name: Fixed(self.stated_laws[name].centre) for name in names}
         return self.with_laws(centres, draws=self.statement.draws_but(centres))
 
     def given(self, name: str, value: float) -> Case:
