@@ -9,16 +9,22 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from relcore.case.events import Event, event_named
+from relcore.case.known import KnownValue
 from relcore.case.reduction import Reduction, reduced
 from relcore.case.response import Response
 from relcore.case.snapshot import Snapshot
 from relcore.case.statement import Statement
 from relcore.case.time.plan import Plan
 from relcore.case.time.timeline import TIME
-from relcore.model.dependence import Joint, conditioned
-from relcore.model.dependent import Laws
+from relcore.errors import require
+from relcore.model.correlation import Correlation
+from relcore.model.dependence import Joint
+from relcore.model.dependent import Dependent, Laws
 from relcore.model.laws import Fixed, Law
+from relcore.model.observation import Evidence
 
 OBSERVED = "observations"  # the name of the event that was seen
 
@@ -202,11 +208,24 @@ class Case:
         return self.with_laws(centres, draws=self.statement.draws_but(centres))
 
     def given(self, name: str, value: float) -> Case:
-        """With a variable known to have this value, and the others conditioned on it."""
+        """With a variable known to have this value. Unlike a constant, it tells of those that it is tied to."""
         base = self.statement.base
-        laws, correlation = conditioned(base.laws, base.correlation, name, value, self.snapshot.inputs)
-        base = dataclasses.replace(base, laws=laws, correlation=correlation)
-        return self.restated(base=base, draws=self.statement.draws_but([name]))
+        law = self.snapshot.laws[name]
+        ties = Correlation(base.correlation)
+        never = f"{name} never takes the value {value:g}, so the variables tied to it have no distribution there."
+        if ties.ties(name) and not isinstance(law, Fixed):
+            require(np.isfinite(law.to_u(np.array(value))), never)
+            ties.known[name] = (law, value)
+        base = dataclasses.replace(base, laws=base.laws | {name: Fixed(value)}, correlation=ties)
+        case = self.restated(base=base, draws=self.statement.draws_but([name]))
+        if not isinstance(law, Dependent):
+            return case
+        ancestors = case.snapshot.laws.behind(law.parents)
+        if not any(parent in case.joint.names or ties.ties(parent) for parent in ancestors):
+            return case
+        known = KnownValue.among(Joint(ancestors, ties), law, value)
+        require(np.isfinite(known.log_peak), never)
+        return case.restated(observations={**case.statement.observations, f"of {name}": Evidence("measurement", known)})
 
     def knowing(self, names: Iterable[str]) -> Case:
         """With only these of the observations."""

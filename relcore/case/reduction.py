@@ -14,8 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relcore.arrays import FARTHEST
+from relcore.case.known import KnownValue
 from relcore.case.posterior import Likelihood, posterior
-from relcore.case.response import Response
+from relcore.case.response import Margin, Response
 from relcore.case.snapshot import Snapshot
 from relcore.case.statement import Statement
 from relcore.case.time.plan import Parts, Plan
@@ -70,9 +72,9 @@ def reduced(statement: Statement) -> Reduction:
         plan.apply(parts)
     for name, pulses in statement.maxima.items():
         parts.laws[name] = parts.laws[name].maximum_of(pulses)
-    formulas = {}
+    formulas: dict[str, Margin] = {name: seen.formula for name, seen in statement.observations.items() if seen.formula}
     for name, evidence in statement.observations.items():
-        if evidence.formula:
+        if isinstance(evidence.formula, Formula):
             with at(f"observations.{name}"):
                 formulas[name] = _at_its_time(evidence.formula, evidence.time, statement, parts)
     measured = {name for name, evidence in statement.observations.items() if evidence.kind == "measurement"}
@@ -118,14 +120,14 @@ def _at_its_time(formula: Formula, time: float | None, statement: Statement, par
 
 
 def _absorb(
-    observations: Mapping[str, Formula], measured: set[str], statement: Statement, parts: Parts
+    observations: Mapping[str, Margin], measured: set[str], statement: Statement, parts: Parts
 ) -> tuple[set[str], list[Notice]]:
     """Work into a variable's law the observations that bear on it alone. Returns their names, and warnings."""
     if not (observations and statement.absorbing):
         return set(), []
     laws = statement.pulse_laws
     sizes = parts.sizes | dict.fromkeys(statement.outputs)
-    groups: dict[str, dict[str, Formula]] = {}
+    groups: dict[str, dict[str, Margin]] = {}
     absorbed: set[str] = set()
     for name, formula in observations.items():
         response = Response(sizes, None, parts.definitions, {name: formula})
@@ -148,9 +150,10 @@ def _absorb(
             response=response,
         )
         law = posterior(laws[variable], likelihood)
-        if law.surprise > _INCREDIBLE:
+        asked = any(isinstance(seen, KnownValue) for seen in group.values())  # a study may ask about any value
+        if law.surprise > (FARTHEST if asked else _INCREDIBLE):
             continue  # the analysis searches further, and refuses what cannot happen
-        if law.surprise > _SURPRISING:
+        if law.surprise > _SURPRISING and not asked:
             cause = (
                 f"What was seen in {', '.join(group)} lies {law.surprise:.0f} standard deviations from what {variable} "
                 "was thought to be."
@@ -162,20 +165,31 @@ def _absorb(
     return absorbed, warnings
 
 
-def _add_margins(observations: Mapping[str, Formula], measured: set[str], parts: Parts) -> dict[str, int]:
-    """Returns the column of each observation. All the measurements share one."""
-    columns = {name: parts.add_margin(name, formula) for name, formula in observations.items() if name not in measured}
-    residuals = {name: formula for name, formula in observations.items() if name in measured}
+def _add_margins(observations: Mapping[str, Margin], measured: set[str], parts: Parts) -> dict[str, int]:
+    """Returns the column of each observation. All the measurements that are formulas share one."""
+    columns = {}
+    residuals = {}
+    for name, seen in observations.items():
+        if name in measured and isinstance(seen, Formula):
+            residuals[name] = seen
+        else:
+            margin = seen.as_margin(_add_error(parts)) if isinstance(seen, KnownValue) else seen
+            columns[name] = parts.add_margin(name, margin)
     if residuals:
-        error = _ERROR
-        while error in parts.sizes or error in parts.definitions:
-            error += "_"
-        parts.add_variable(error, ExponentialLaw())
         squares = (_SQUARE.substitute(z=residual) for residual in residuals.values())
         total = functools.reduce(lambda a, b: _SUM.substitute(a=a, b=b), squares)
-        misfit = _MISFIT.substitute(squares=total, error=Formula.named(error))
+        misfit = _MISFIT.substitute(squares=total, error=Formula.named(_add_error(parts)))
         columns |= dict.fromkeys(residuals, parts.add_margin(", ".join(residuals), misfit))
     return columns
+
+
+def _add_error(parts: Parts) -> str:
+    """Returns the name of the new exponential variable."""
+    name = _ERROR
+    while name in parts.sizes or name in parts.definitions:
+        name += "_"
+    parts.add_variable(name, ExponentialLaw())
+    return name
 
 
 def _add_survival(name: str, evidence: Evidence, plan: Plan, parts: Parts) -> int:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -14,8 +14,8 @@ from relcore.arrays import FARTHEST, Array, fill_normal
 from relcore.errors import ProblemError, require
 from relcore.formula import variable_of
 from relcore.model.correlation import Correlation, Pairs, factor_of
-from relcore.model.dependent import Dependent, Laws
-from relcore.model.laws import Fixed, Law, NormalLaw
+from relcore.model.dependent import Dependent
+from relcore.model.laws import Law, NormalLaw
 from relcore.model.laws.tails import u_of_log_tails
 from relcore.notices import USE_AUTO, Code, Notice
 from relcore.phrases import advised
@@ -243,30 +243,3 @@ def _normal_of(law: Law, x: Array) -> Array:
         below, above = (np.logaddexp(*special.log_ndtr(side * steps)) - math.log(2) for side in (1, -1))
         z = u_of_log_tails(below, above)
     return np.where(np.isinf(z), np.sign(z) * FARTHEST, z)
-
-
-def conditioned(
-    laws: Laws, correlation: Pairs, name: str, value: float, inputs: Iterable[str]
-) -> tuple[Laws, Correlation]:
-    """The laws and correlation once `name` is known to have `value`, for a model that reads `inputs`.
-
-    Unlike making it a constant, this moves and narrows the variables that are correlated with it.
-    """
-    law = laws[name]
-    ties = Correlation(correlation)
-    after = laws | {name: Fixed(value)}
-    if isinstance(law, Dependent):
-        others = after.behind(inputs)
-        for parent in laws.behind(law.parents):
-            require(
-                parent not in others and not ties.ties(parent),
-                f"a value of {name} would also tell something about {parent}, on which it depends. Choose {parent}, "
-                f"or state {name} as an observation.",
-            )
-    elif ties.ties(name) and not isinstance(law, Fixed):
-        require(
-            np.isfinite(law.to_u(np.array(value))),
-            f"{name} never takes the value {value:g}, so the variables correlated with it have no distribution there.",
-        )
-        ties.known[name] = (law, value)
-    return after, ties

@@ -19,6 +19,7 @@ from relcore.formula import Formula, parse
 from relcore.formula.operations import COMPARISONS
 from relcore.model.declared import Declared, Fields, fields_in
 from relcore.model.fields import NumberField, typed
+from relcore.solvers.python_model import PythonModel
 
 _SEVERAL = re.compile(r"[<>≤≥][^(),<>≤≥]*[<>≤≥]|\sand\s|&")  # as in 90 < R < 120
 _ONE_AT_A_TIME = (
@@ -32,11 +33,11 @@ _LOG_RESIDUAL = parse("(log(max(x, tiny)) - centre)/error")
 
 
 class Evidence(NamedTuple):
-    """An observation as analyses take it. A survival has a `time` and no formula."""
+    """An observation as analyses take it. A survival has a `time` and no formula. A study may add a function."""
 
     kind: Literal["inequality", "measurement", "survival"]
-    formula: Formula | None
-    time: float | None
+    formula: Formula | PythonModel | None
+    time: float | None = None
 
 
 class Observation(Declared):

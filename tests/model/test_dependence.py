@@ -150,11 +150,11 @@ def test_a_known_value_moves_and_narrows_the_variables_that_are_correlated_with_
     assert joint.logpdf(x) == pytest.approx(conditional.logpdf(x[:, 0]))
 
 
-def test_a_child_cannot_be_known_while_its_parent_matters_elsewhere():
+def test_a_known_child_moves_and_narrows_a_parent_that_matters_elsewhere():
     variables = {"M": rc.Normal(mean=0, std=1), "h": rc.Normal(mean="M", std=1)}
     assert Case.plain(snapshot(variables, "h")).given("h", 1).joint.dimension == 0
-    with pytest.raises(rc.ProblemError, match="tell something about M"):
-        Case.plain(snapshot(variables)).given("h", 1)
+    (parent,) = Case.plain(snapshot(variables)).given("h", 1).joint.laws
+    assert parent.moments == pytest.approx((0.5, 0.5**0.5), rel=1e-4)
 
 
 @pytest.mark.parametrize(

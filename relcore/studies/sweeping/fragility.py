@@ -1,8 +1,7 @@
 """Fragility curves: the chance of failure given the value of one variable, such as a water level.
 
-The curve is P(failure | h), and Pf = ∫ P(failure | h)·f(h) dh. Variables that are correlated with h are conditioned
-on its value: making h a constant would drop those correlations, and sweeping its mean would keep its scatter.
-Between its points the curve is interpolated in β, and in ln h where h is positive, so a lognormal curve is exact.
+The curve is P(failure | h), and Pf = ∫ P(failure | h)·f(h) dh. All that is tied to h is conditioned on its value:
+making h a constant would drop those ties, and sweeping its mean would keep its scatter.
 """
 
 from __future__ import annotations
@@ -16,90 +15,35 @@ import numpy as np
 from scipy import special
 
 from relcore import formatting as show
-from relcore.arrays import Array, beta_of
+from relcore.arrays import beta_of
 from relcore.case.events import Event
 from relcore.errors import ModelError, ProblemError, number, require, unknown
 from relcore.formula import variable_of
 from relcore.methods import precision
 from relcore.methods.results import NO_FAILURES, OK, Estimate, Result, estimate_columns
+from relcore.model.dependent import Dependent
 from relcore.model.laws import Law
 from relcore.model.problem import Problem
 from relcore.notices import Code, Notice
 from relcore.results.base import Column, Exportable
 from relcore.studies.study import Study, opened
-from relcore.studies.sweeping.sweepers import SweepPoint
+from relcore.studies.sweeping.curve import ALL_BUT_SURE, NEGLIGIBLE, Curve
+from relcore.studies.sweeping.sweepers import SweepPoint, beta_error, rewritten_past
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MEDIAN_AND_SPREAD = (0.0, 1.0, -1.0)  # values of β
-_ENDS = (4.0, -2.3)  # values of β between which the default points lie: much of Pf comes from the low tail
+_ENDS = (4.0, ALL_BUT_SURE)  # βs between which the default points lie: much of Pf comes from the low tail
 _POINTS = 13
-_NEAR = 0.15  # a point this near in β is near enough: interpolation does the rest
 _STEPS = 10  # towards each β
 _HALVINGS = 24  # where the curve is a step
+_FILLINGS = 40  # analyses where the curve is not yet known between two values
+_ROUGH = 0.3  # an error of Pf at which the method has reached its limit
 _SAMPLES = 8192  # a target for Pf's error would leave the upper half of the curve rough
 _OTHER_RUNS = 16  # a guess at the analyses besides those at the values, for sharing out max_calls
 _WIDEST_FACTOR = 300  # the search stays within this factor of a positive variable's median,
 _WIDEST_RANGES = 10  # or within so many times its ordinary range: a model may crash at absurd values
-_TURN = 0.3  # a curve turns back if β does so by this much, which is more than chance
-_FAR = 8  # beyond this β, a turn does not matter
-_SURE = 40  # a β that stands for an infinite one
-
-
-@dataclass(frozen=True)
-class Curve:
-    """β at rising values. Infinite βs are allowed."""
-
-    values: Array
-    betas: Array
-
-    @property
-    def _logarithmic(self) -> bool:
-        return bool(np.all(self.values > 0))
-
-    def beta_at(self, values: Array) -> Array:
-        """NaN outside the values."""
-        with np.errstate(all="ignore"):
-            places, known = (np.log(x) if self._logarithmic else x for x in (values, self.values))
-        return np.interp(places, known, np.clip(self.betas, -_SURE, _SURE), left=np.nan, right=np.nan)
-
-    @property
-    def turns(self) -> bool:
-        """Whether β both rises and falls."""
-        betas = np.clip(self.betas, -_FAR, _FAR)
-        rise = np.max(betas - np.minimum.accumulate(betas), initial=0)
-        fall = np.max(np.maximum.accumulate(betas) - betas, initial=0)
-        return bool(min(rise, fall) > _TURN)
-
-    def crossings(self, beta: float) -> Array:
-        """Each i for which the curve passes β between values i and i + 1."""
-        return np.flatnonzero(np.diff(self.betas > beta))
-
-    def value_at(self, beta: float) -> float:
-        """Where the curve passes β; NaN unless it does so just once."""
-        crossings = self.crossings(beta)
-        return self.between(crossings[0], beta) if len(crossings) == 1 else math.nan
-
-    def between(self, i: int, beta: float) -> float:
-        low, high = self.values[i : i + 2]
-        first, second = self.betas[i : i + 2]
-        share = (beta - first) / (second - first) if math.isfinite(first) and math.isfinite(second) else 0.5
-        return float(low * (high / low) ** share if self._logarithmic else low + share * (high - low))
-
-    def next_try(self, beta: float, window: tuple[float, float]) -> float | None:
-        """The value to analyse next, on the way to β; None once it is near, or lies outside the `window`."""
-        if (crossings := self.crossings(beta)).size:
-            i = crossings[0]
-            return None if np.abs(self.betas[i : i + 2] - beta).min() < _NEAR else self.between(i, beta)
-        gaps = np.abs(np.clip(self.betas[[0, -1]], -_SURE, _SURE) - beta)
-        upward = gaps[1] < gaps[0] if gaps[0] != gaps[1] else len(self.values) % 2 == 0
-        end, other = self.values[[-1, 0] if upward else [0, -1]]
-        # Go on as the secant says and a little further, but at most double the range.
-        stride = min(1.2 * gaps.min() / abs(gaps[0] - gaps[1]) + 0.05, 2) if gaps[0] != gaps[1] else 2
-        value = end * (end / other) ** stride if window[0] > 0 and self._logarithmic else end + stride * (end - other)
-        value = min(value, window[1]) if upward else max(value, window[0])
-        return float(value) if not self.values[0] <= value <= self.values[-1] else None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -124,7 +68,7 @@ class Fragility(Exportable):
     warnings: tuple[Notice, ...]
     seed: int
     calls: int
-    _curve: Curve  # through the points, and through those tried in the search for the median
+    _curve: Curve  # through the points, and through all other values that were analysed
     _law: Law
     _unit: str
 
@@ -146,12 +90,12 @@ class Fragility(Exportable):
         return abs(math.log(high / low)) / 2 if low > 0 and high > 0 else math.nan
 
     def capacity(self, p: float) -> float:
-        """The value at which the chance of failure is `p`. NaN unless the curve passes `p` just once."""
+        """The value at which the chance of failure is `p`. NaN unless the curve is known to pass it just once."""
         require(0 < number(p, "p") < 1, "p must lie between 0 and 1.")
         return self._curve.value_at(beta_of(p))
 
     def probability(self, value: float) -> float:
-        """The chance of failure given this value. NaN outside the values that were analysed."""
+        """The chance of failure given this value. NaN outside the values analysed, and wherever it is not known."""
         return float(special.ndtr(-self._curve.beta_at(np.array(number(value, "the value")))))
 
     def to_frame(self) -> pd.DataFrame:
@@ -189,19 +133,19 @@ class _Survey:
         self._law = law
         self._event = event
         self._window = _window(law)
-        self._found: dict[float, tuple[Estimate, int]] = {}
+        self.found: dict[float, tuple[Estimate, int]] = {}
 
     def at(self, value: float) -> tuple[Estimate, int]:
         """The estimate and its calls. A value that the variable cannot have gets no figure."""
-        if value not in self._found:
+        if value not in self.found:
             try:
                 result = self._analyse(value)
-                self._found[value] = result[self._event.name], result.calls
+                self.found[value] = result[self._event.name], result.calls
             except ModelError:
                 raise
             except ProblemError as error:
-                self._found[value] = precision.unanswered(self._event, Notice(Code.DECLINED, str(error))), 0
-        return self._found[value]
+                self.found[value] = precision.unanswered(self._event, Notice(Code.DECLINED, str(error))), 0
+        return self.found[value]
 
     def point(self, name: str, value: float) -> SweepPoint:
         estimate, calls = self.at(value)
@@ -211,9 +155,9 @@ class _Survey:
     @property
     def curve(self) -> Curve:
         """Through the values that have a figure. Where nothing failed, β counts as infinite."""
-        betas = {value: self._found[value][0].beta for value in sorted(self._found)}
-        known = {value: beta for value, beta in betas.items() if not math.isnan(beta)}
-        return Curve(np.array(list(known)), np.array(list(known.values())))
+        known = {value: found for value, (found, _) in sorted(self.found.items()) if not math.isnan(found.beta)}
+        betas = np.array([estimate.beta for estimate in known.values()])
+        return Curve(np.array(list(known)), betas, np.array(list(map(_error, known.values()))))
 
     def seek(self, beta: float) -> None:
         """Analyse further values until the curve is known where it passes β."""
@@ -223,7 +167,17 @@ class _Survey:
             if len(curve.values) < 2 or (step >= _STEPS and not a_step):
                 return
             value = curve.next_try(beta, self._window)
-            if value is None or value in self._found:
+            if value is None or value in self.found:
+                return
+            self.at(value)
+
+    def fill(self) -> None:
+        """Analyse further values until the curve is known between all of them, as far as the method reaches."""
+        for _ in range(_FILLINGS):
+            curve = self.curve
+            reached = [(self.found[value][0].cov or 0) < _ROUGH for value in curve.values]
+            middles = (curve.between(cell) for cell in curve.gaps if any(reached[cell : cell + 2]))
+            if (value := next((value for value in middles if value not in self.found), None)) is None:
                 return
             self.at(value)
 
@@ -241,6 +195,12 @@ class _Survey:
         values = np.linspace(min(ends), max(ends), _POINTS)
         rounded = np.round(values, 1 - math.floor(math.log10(values[1] - values[0])))
         return np.where((rounded <= 0) & (self._window[0] > 0), values, rounded).tolist()
+
+
+def _error(estimate: Estimate) -> float:
+    """As a `Curve` takes it."""
+    bounded = estimate.status != NO_FAILURES or (estimate.interval and beta_of(estimate.interval[1]) > NEGLIGIBLE)
+    return beta_error(estimate) if bounded else math.nan
 
 
 def _first_values(law: Law) -> list[float]:
@@ -303,7 +263,6 @@ def fragility(
         each = study.model.max_calls / (len(values or range(_POINTS)) + _OTHER_RUNS)
         untuned = method == "auto" and not study.settings and each == math.inf
         settings: dict[str, Any] = {"samples": _SAMPLES} if untuned else {}
-        case.given(name, law.centre)  # what cannot be conditioned on at all is refused here
         total = study.limited(2 * each).estimate(**settings)
         survey = _Survey(
             lambda value: study.limited(each).analyse(case.given(name, value), **settings), law, study.event
@@ -313,11 +272,13 @@ def fragility(
         for beta in _MEDIAN_AND_SPREAD:
             survey.seek(beta)
         points = tuple(survey.point(name, value) for value in values or survey.default_values())
+        survey.fill()
+        past = rewritten_past(problem, case, name)
         return Fragility(
             name=name,
             points=points,
             total=total,
-            warnings=tuple(_warnings(name, points, survey.curve)),
+            warnings=tuple(filter(None, [past, *_warnings(name, [point.value for point in points], survey)])),
             seed=study.seed,
             calls=study.calls,
             _curve=survey.curve,
@@ -336,15 +297,23 @@ def _law_of(study: Study, name: str) -> Law:
     if case.stepwise and name in case.statement.loads:
         cause = f"{name} takes a new value at each pulse, and here no one of them decides."
         raise study.refuse_period(cause, "Choose a variable that is drawn once.")
-    return case.joint.laws[case.joint.names.index(name)] if name in case.joint.names else case.stated_laws[name]
+    law = case.snapshot.laws[name]
+    return law.typical if isinstance(law, Dependent) and not law.continuous else law  # which has the single values
 
 
-def _warnings(name: str, points: Sequence[SweepPoint], curve: Curve) -> Iterator[Notice]:
-    doubts: dict[Notice, list[str]] = {}
-    for point in points:
-        if point.estimate.status not in (OK, NO_FAILURES):
-            doubts.setdefault(point.estimate.warnings[0], []).append(show.short(point.value))
-    yield from (f"At {name} = {', '.join(values)}: " + doubt for doubt, values in doubts.items())
+def _warnings(name: str, shown: Sequence[float], survey: _Survey) -> Iterator[Notice]:
+    curve = survey.curve
+    doubts: dict[Code, tuple[Notice, list[str]]] = {}
+    for value, (estimate, _) in sorted(survey.found.items()):
+        if estimate.status not in (OK, NO_FAILURES) and (value in shown or ALL_BUT_SURE < estimate.beta < NEGLIGIBLE):
+            doubt = estimate.warnings[0]  # those of one code differ in little but their figures
+            doubts.setdefault(doubt.code, (doubt, []))[1].append(show.short(value))
+    yield from (f"At {name} = {', '.join(values)}: " + doubt for doubt, values in doubts.values())
+    gaps = [cell for cell in curve.gaps if min(shown) < curve.values[cell + 1] and curve.values[cell] < max(shown)]
+    ends = [show.short(curve.values[end]) for end in sorted(set(gaps) ^ {cell + 1 for cell in gaps})]
+    if spans := [f"from {low} to {high}" for low, high in zip(ends[::2], ends[1::2], strict=True)]:
+        cause = f"The curve is not known between its points for {name} {' and '.join(spans)}, and reads as NaN there."
+        yield Notice(Code.NOT_SETTLED, cause, "Put the values that you need in `values`, and read their points.")
     crossings = len(curve.crossings(0))
     if crossings > 1:
         cause = "The curve passes ½ more than once, so there is no one capacity."

@@ -29,6 +29,7 @@ Parameter = Literal["mean", "std", "cov", "characteristic"]
 
 _DEFAULT_COV = 0.05  # a sampler's own
 _BASE_COV = 0.02  # a finer base run pays for itself: more of the points can be reweighted from it
+_EXACT = 1e-6  # stands in for the error in β of an approximation, which states none
 _NEAR_TARGET = 0.05  # in β: farther from its target, a trial value need only be known to lie on one side
 
 
@@ -39,6 +40,12 @@ class SweepPoint(NamedTuple):
     estimate: Estimate
     reweighted: bool
     calls: int
+
+
+def beta_error(estimate: Estimate) -> float:
+    """The standard error of β, from its 95% interval."""
+    lowest, highest = estimate.beta_interval or (0.0, 0.0)
+    return max((highest - lowest) / 4, _EXACT) if math.isfinite(highest - lowest) else _EXACT
 
 
 def has_value(problem: Problem, name: str, parameter: str) -> bool:

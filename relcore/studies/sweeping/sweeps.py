@@ -19,7 +19,15 @@ from relcore.notices import MORE_CALLS, Code
 from relcore.results.base import Column, Exportable, exported
 from relcore.studies.study import opened
 from relcore.studies.sweeping import solving
-from relcore.studies.sweeping.sweepers import Parameter, Sweeper, SweepPoint, has_value, present_value, sweeper_for
+from relcore.studies.sweeping.sweepers import (
+    Parameter,
+    Sweeper,
+    SweepPoint,
+    beta_error,
+    has_value,
+    present_value,
+    sweeper_for,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +36,6 @@ FACTORS = tuple(np.linspace(0.75, 1.25, 11).round(3).tolist())
 
 _SOLVING_COV = 0.01  # of Pf at the value that solve_for finds
 _NEAR = 4  # standard errors from the target, within which a rough estimate is made again more precisely
-_EXACT = 1e-6  # in β: how near an approximation, which has no standard error, must come
 _JUMP = 0.05  # in β: further from the target than this, the search has ended on a step
 _UNBOUNDED = 1e3  # stands in for an infinite β
 
@@ -313,13 +320,13 @@ def solve_on(sweeper: Sweeper, name: str, target: float, target_cov: float | Non
     @functools.cache
     def excess(value: float) -> float:
         point = sweeper.point(name, value)
-        if target_cov and abs(point.estimate.beta - target) < _NEAR * _standard_error(point.estimate):
+        if target_cov and abs(point.estimate.beta - target) < _NEAR * beta_error(point.estimate):
             point = sweeper.point(name, value, target_cov)
         tried[value] = point
         ran_out = math.isnan(point.estimate.beta) and point.estimate.has(Code.OUT_OF_CALLS)
         require(not ran_out, "the calls ran out before the value was found.", MORE_CALLS)
         gap = float(np.clip(point.estimate.beta - target, -_UNBOUNDED, _UNBOUNDED))
-        return 0.0 if abs(gap) <= min(_standard_error(point.estimate), _JUMP) else gap
+        return 0.0 if abs(gap) <= min(beta_error(point.estimate), _JUMP) else gap
 
     present = present_value(sweeper.study.problem, name, sweeper.parameter)
     value = present
@@ -334,9 +341,3 @@ def solve_on(sweeper: Sweeper, name: str, target: float, target_cov: float | Non
         require(abs(excess(value)) < _JUMP, f"β jumps past {target:g} at {value:g}. Sweep the values about it.")
     trail = gathered(sweeper, (tried[key] for key in sorted(tried)))
     return Solution(tried[value]._replace(calls=trail.calls), target_beta=target, sweep=trail)
-
-
-def _standard_error(estimate: Estimate) -> float:
-    """Of β, from its 95% interval."""
-    lowest, highest = estimate.beta_interval or (0.0, 0.0)
-    return max((highest - lowest) / 4, _EXACT) if math.isfinite(highest - lowest) else _EXACT
