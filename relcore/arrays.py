@@ -9,11 +9,23 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from relcore.errors import ProblemError, quote
+
 Array = NDArray[Any]
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 # Past this many standard deviations a normal tail is below the smallest float.
 FARTHEST = 37.5
+
+
+def floats(values: Any, name: str) -> Array:
+    """A user's numbers. Those under a mask are NaN, where numpy's own conversion would lay them bare."""
+    try:
+        if np.asarray(values).dtype.kind not in "cmM":  # numpy makes numbers of complex values and dates
+            return values.astype(float).filled(np.nan) if np.ma.isMaskedArray(values) else np.asarray(values, float)
+    except (TypeError, ValueError):
+        pass
+    raise ProblemError(f"{name} must be a number or an array of numbers, not {quote(values)}.")
 
 
 def beta_of(pf: float) -> float:
