@@ -64,7 +64,8 @@ def _warnings_of_period(given: Fields, statement: Statement) -> Iterator[Notice]
             f"Nothing changes with time, so the period has no effect.{own}", "Give a load its every, or use t."
         )
     if statement.timed and timeline.ends[0] >= min(1, timeline.period) and _oscillates(statement):
-        yield _suspect(
+        yield Notice(
+            Code.ONE_MOMENT,
             f"A formula may oscillate with t, but is looked at only at steps of {timeline.ends[0]:g}.",
             "If it peaks between them, state the period and t in a smaller unit of time.",
         )
