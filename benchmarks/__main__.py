@@ -15,6 +15,7 @@ DOCS = Path(__file__).parent.parent / "docs"
 SECTIONS = {
     "accuracy": "accuracy:of_auto",
     "growth": "accuracy:of_growth",
+    "brute-force": "brute_force.judging:measure",
     "kriging": "expensive:measure",
     "questions": "expensive:of_other_questions",
     "speed": "speed:beside_openturns",

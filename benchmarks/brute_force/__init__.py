@@ -1,0 +1,1 @@
+"""Every study, on random problems that mix the features, against plain simulation."""
