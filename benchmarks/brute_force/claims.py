@@ -139,7 +139,7 @@ def rank(sample: Sample) -> Iterator[Claim]:
     reduced = ranking.reduced()
 
     def change(simulate: Simulate) -> Truth:
-        held = {name: value for name, value in reduced.constants.items() if name in sample.tables["variables"]}
+        held = {name: reduced.variables[name].mean for name in ranking.fixable}
         whole, fixed = beta_of()(simulate), beta_of(held=held)(simulate)
         return Truth(fixed.value / whole.value - 1, math.hypot(whole.error, fixed.error) / abs(whole.value))
 
