@@ -56,6 +56,8 @@ def as_family(variable: Any, family: str) -> Any:
         fields["mean"] = given.get("mean", variable.mean)
     if variable.family not in _BOUNDED and family not in _BOUNDED:
         fields |= {name: given[name] for name in ("lower", "upper") if name in given}
+    if "shift" in given and "shift" in rc.FAMILIES[family].param:
+        fields["shift"] = given["shift"]
     if family in _REACH:
         fields["lower"] = variable.mean - _REACH[family] * std
         fields["upper"] = variable.mean + _REACH[family] * std

@@ -240,3 +240,15 @@ def test_measurements_show_both_betas_and_put_the_predictive_variable_in_the_pro
     view._use.clicks += 1
     assert rc.analyze(problem)["g"].beta == pytest.approx(2.91, abs=0.06)
     assert problem.variables["R"].unit == "MPa"
+
+
+@pytest.mark.slow
+def test_a_fit_on_the_page_keeps_the_variables_shift_bound_and_timing():
+    kept = {"shift": 25, "upper": 90, "every": 1, "unit": "kN"}
+    variables = {"R": rc.Normal(mean=70, std=5), "S": rc.Gamma(mean=35, std=3, **kept)}
+    problem = rc.Problem(variables, {"g": "R - S"}, period=2)
+    view = opened(Measurements(problem, variable="S"))
+    paste(view._input, "S\n31.2\n35.8\n38.1\n33.4\n41.0\n")
+    view._input.take()
+    view._use.clicks += 1
+    assert problem.variables["S"].given.items() >= (kept | {"sample_size": 5}).items()

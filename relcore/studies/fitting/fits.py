@@ -1,14 +1,14 @@
 """From measurements to a variable: fit the families, rank them, and see how much β depends on the choice.
 
 Families are ranked by the Bayesian information criterion, BIC = k·ln n − 2·ln L. One that claims more about
-the tail than the data can show must lead by a margin: a short tail by a little, a hard bound by a lot.
+the tail than the data can show must lead by a margin.
 """
 
 from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -26,17 +26,13 @@ from relcore.model.distributions import Distribution, family_of
 from relcore.model.problem import Problem
 from relcore.results.base import Column, Exportable, exported
 from relcore.studies.analysis import analyze
-from relcore.studies.fitting import fitters
+from relcore.studies.fitting import fitters, margins
+from relcore.studies.fitting.sample import Sample, limits_of, measurements
 from relcore.studies.study import check_keywords
 from relcore.studies.support import case_of
 
-# Differences of BIC. The odds between two families are about exp(difference/2).
 _FORMULA_COV = 0.015  # where calls are cheap: it holds the second decimal of each β
-_SOME_EVIDENCE = 2
-_PLAUSIBLE = 6
-_CLEAR_EVIDENCE = 10
 _FEW = 100  # under this many measurements, the doubt about the parameters shows in β
-_FEW_ZEROS = 0.05  # a larger share is a mass at 0, unless the next value is as common
 _MOST_PEAKS = 3
 # Fields that say what a variable is for, and so outlast a change of its distribution.
 _KEPT = (
@@ -56,15 +52,31 @@ class Candidate(NamedTuple):
     predictive: Distribution | None = None
     predictive_estimate: Estimate | None = None
     characteristic: float = math.nan
+    sample: Sample | None = None
 
     def in_place_of(self, old: Distribution, predictive: bool = True) -> Distribution:
-        """This fit with `old`'s unit, size, timing and fractile or nominal value, ready for its problem."""
-        new = (predictive and self.predictive) or self.distribution
+        """This fit with `old`'s shift, bounds, unit, size, timing and fractile or nominal value, for its problem."""
+        fit = self._knowing(old)
+        new = (predictive and fit.predictive) or fit.distribution
         fields = {name: old.given[name] for name in _KEPT if name in old.given}
+        kept = fit.sample.limits if fit.sample else {}
+        fields |= {
+            name: at for name, at in limits_of(old).items() if name in kept and new.given.get(name) == kept[name]
+        }
         nominal = old.characteristic
         if old.bias and isinstance(nominal, float) and 0 < new.mean * nominal < math.inf:
             fields["bias"] = new.mean / nominal
         return new.replace(**fields)
+
+    def _knowing(self, old: Distribution) -> Candidate:
+        """Fitted again within `old`'s limits, if it was fitted without the problem."""
+        if not self.sample or self.sample.limits or self.sample.lost or not limits_of(old):
+            return self
+        sample = Sample.of(self.sample.values, old, {})
+        fit = _candidate(self.label, sample, 0.5)
+        for note in _on_the_limits(fit):
+            warnings.warn(note, UserWarning, stacklevel=3)
+        return fit
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -107,12 +119,17 @@ class Fits(Exportable):
     @property
     def plausible(self) -> tuple[Candidate, ...]:
         """The best, and those that the data cannot tell from it."""
-        return tuple(each for each in self.candidates if each.bic - self.candidates[0].bic <= _PLAUSIBLE)
+        return tuple(each for each in self.candidates if each.bic - self.candidates[0].bic <= margins.PLAUSIBLE)
 
     @property
     def notes(self) -> list[str]:
         """What to bear in mind, in sentences."""
-        return [*self._on_the_choice(), *self._on_the_sample(), *self._on_the_missing()]
+        return [
+            *_on_the_limits(self.candidates[0]),
+            *self._on_the_choice(),
+            *self._on_the_sample(),
+            *self._on_the_missing(),
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         rows = [
@@ -160,10 +177,13 @@ class Fits(Exportable):
         if len(betas) > 1:
             notes.append(f"Among them β runs from {show.index(min(betas))} to {show.index(max(betas))}.")
         if passed_over := [each.label for each in self.candidates if each.bic < best.bic]:
+            shifted = ", or for dropping the shift" if best.sample and "shift" in best.sample.limits else ""
             notes.append(
                 f"The slightly better fit of {', '.join(passed_over)} is too little evidence for a bound or a short "
-                "tail. If you know the family, name it in families."
+                f"tail{shifted}. If you know the family, name it in families."
             )
+            if best.estimate is None and self.fractile <= 0.5 and {"gumbel", "frechet"}.intersection(passed_over):
+                notes.append("A load's lower tail does not matter: for a load, give the problem or a fractile of 0.98.")
         if best.label in fitters.BOUNDED:
             notes.append(f"The {best.label} fit rules out values beyond its bounds. Use it only if they are real.")
         if best.ks > 1.36 / math.sqrt(len(self.data)):
@@ -182,13 +202,31 @@ class Fits(Exportable):
 
     def _on_the_missing(self) -> list[str]:
         notes = []
+        sample = self.candidates[0].sample
+        shift = sample.shift if sample else 0
+        if sample and sample.step:
+            notes.append(f"The values were taken as rounded, to steps of about {show.short(sample.step, 3)}.")
         if self.rounded:
-            zeros = show.counted(int(np.sum(self.data == 0)), "zero")
-            notes.append(f"The data's {zeros} were taken as rounded, and fitted as {show.short(self.rounded, 3)}.")
+            zeros = _at_the_start(self.data, shift)
+            taken = show.short(self.rounded, 6 if shift else 3)
+            notes.append(f"The data's {zeros} were taken as rounded, and fitted as {taken}.")
         for reason in dict.fromkeys(self.missing.values()):
             labels = ", ".join(label for label, own in self.missing.items() if own == reason)
             notes.append(f"Not fitted ({labels}): {reason}")
         return notes
+
+
+def _on_the_limits(fit: Candidate) -> list[str]:
+    if fit.sample is None:
+        return []
+    starts_lower = "shift" in fit.sample.limits and fit.distribution.quantile(0) < fit.sample.shift
+    dropped = [f"The {fit.label} fit has no shift, and gives values below {fit.sample.shift:g}."]
+    return [*fit.sample.lost, *(dropped if starts_lower else [])]
+
+
+def _at_the_start(values: Array, shift: float) -> str:
+    count = int(np.sum(values == shift))
+    return f"{show.counted(count, 'value')} of {shift:g}" if shift else show.counted(count, "zero")
 
 
 def _beta(estimate: Estimate | None) -> float:
@@ -210,9 +248,10 @@ def fit(
     Parameters
     ----------
     data
-        At least five measurements.
+        At least five measurements. Those under a mask are left out.
     problem, name
         With a problem and the name of one of its variables, also find β with each fit in that variable's place.
+        The fits keep its shift and its bounds.
     families
         Fit only these, and rank them by BIC alone. Otherwise a family with a hard bound is best only on clear evidence.
     fractile
@@ -235,7 +274,7 @@ def fit(
     """
     settings = configured(METHODS, options.get("method", "auto"), {}).options()
     check_keywords(fit, options, [*settings, "method", "seed", "samples", "target_cov"])
-    x = _sorted(data)
+    x = measurements(data)
     require((problem is None) == (name is None), "give both the problem and the variable's name, or neither.")
     old = None
     if problem is not None:
@@ -246,97 +285,82 @@ def fit(
         fractile = old.fractile if old is not None and isinstance(old.fractile, float) else 0.05
     require(0 < number(fractile, "fractile") < 1, f"fractile must lie between 0 and 1, as 0.05 for 5%, not {fractile}.")
 
-    rounded = _rounded_zero(x)
-    fitted = np.where(x == 0, rounded, x) if rounded else x
+    sample = Sample.of(x, old, problem.constants if problem else {})
     candidates = []
     missing = {}
-    for label, fitter in _fitters(len(x), families).items():
+    for label in _labels(len(x), families):
         try:
-            candidates.append(_candidate(label, fitter, fitted, fractile))
+            candidates.append(_candidate(label, sample, fractile))
         except ProblemError as error:
             missing[label] = str(error)
     require(candidates, f"no family could be fitted: {' '.join(dict.fromkeys(missing.values()))}")
-    candidates.sort(key=lambda each: each.bic + (0 if families else _handicap(each.label, old)))
+    candidates.sort(key=lambda each: each.bic)
+    if not families:
+        tails: tuple[str, ...] = ("upper",) if fractile > 0.5 else margins.TAILS
+        if problem and (trial := _with_fit(problem, str(name), candidates[0], predictive=False)):
+            tails = margins.failing_tails(trial, str(name), str(limit_state), options)
+        candidates.sort(key=lambda c: c.bic + margins.margin(c.distribution, old, tails, "shift" in sample.limits))
     if problem is not None:
         candidates = [_analysed(each, problem, str(name), str(limit_state), options) for each in candidates]
+    rounded = sample.rounded_zero and sample.shift + sample.rounded_zero
     return Fits(data=x, candidates=tuple(candidates), missing=missing, fractile=fractile, rounded=rounded)
 
 
-def _sorted(data: ArrayLike) -> Array:
-    try:
-        x = np.sort(np.atleast_1d(np.asarray(data, float).squeeze()))
-    except (TypeError, ValueError):
-        raise ProblemError("the measurements must be a column of numbers.") from None
-    require(x.ndim == 1 and len(x) >= 5, "give one column of at least 5 measurements.")
-    require(np.all(np.abs(x) < 1e100), "the measurements hold a missing or an infinite value. Remove it.")
-    require(np.ptp(x) > 1e-12 * np.abs(x).max(), "the measurements are all the same: use a constant.")
-    return x
-
-
-def _rounded_zero(x: Array) -> float | None:
-    """Half the least positive value, if the zeros are few and the other values come down to meet them."""
-    if x[0] != 0:
-        return None
-    positive = x[x > 0]
-    zeros = len(x) - len(positive)
-    few = zeros <= max(_FEW_ZEROS * len(x), float(np.sum(x == positive[0])))
-    return float(positive[0] / 2) if few and positive[0] <= np.median(positive) / 2 else None
-
-
-def _handicap(label: str, old: Distribution | None) -> float:
-    """The family that the problem has already needs no evidence for its short tail."""
-    if label in fitters.BOUNDED:
-        return _CLEAR_EVIDENCE
-    if label not in fitters.EXTREME or (old and old.family == label):
-        return 0
-    return _PLAUSIBLE if label == "frechet" else _SOME_EVIDENCE  # its lower tail is all but a bound
-
-
-def _fitters(count: int, families: Iterable[str] | str | None) -> dict[str, Callable[[Array], Distribution]]:
+def _labels(count: int, families: Iterable[str] | str | None) -> list[str]:
     known = [*fitters.FITTERS, "mixture"]
     names = [families] if isinstance(families, str) else families or known
-    chosen = {}
-    for family in (family_of(name).family for name in names):
+    labels = []
+    for family in dict.fromkeys(family_of(name).family for name in names):
         require(family in known, f"{family} cannot be fitted. Choose from {', '.join(known)}.")
         if family != "mixture":
-            chosen[family] = fitters.FITTERS[family]
+            labels.append(family)
             continue
         max_peaks = min(count // fitters.VALUES_PER_PEAK, _MOST_PEAKS)
         require(max_peaks > 1 or not families, f"a mixture needs at least {2 * fitters.VALUES_PER_PEAK} measurements.")
-        chosen |= {f"mixture of {peaks}": partial(fitters.mixture, peaks=peaks) for peaks in range(2, max_peaks + 1)}
-    return chosen
+        labels += [f"mixture of {peaks}" for peaks in range(2, max_peaks + 1)]
+    return labels
 
 
-def _candidate(label: str, fitter: Callable[[Array], Distribution], x: Array, fractile: float) -> Candidate:
+def _candidate(label: str, sample: Sample, fractile: float) -> Candidate:
+    x = sample.points
     count = len(x)
     if label in fitters.POSITIVE:
-        require(x[0] >= 0, "they take positive values only, and the data hold negative ones.")
-        zeros = int(np.sum(x == 0))
+        require(x[0] >= sample.shift, "they take positive values only, and the data hold negative ones.")
+        absent = f" For a load that is often absent, fit the rest and give it chance = {np.mean(x > 0):.3g}."
         require(
-            not zeros,
-            f"they take positive values only, and the data hold {show.counted(zeros, 'zero')} that rounding cannot "
-            "explain. Remove those that stand for a missing value. For a load that is often absent, fit the rest "
-            f"and give it chance = {1 - zeros / count:.3g}.",
+            x[0] > sample.shift,
+            f"they take {'values above the shift' if sample.shift else 'positive values'} only, and the data hold "
+            f"{_at_the_start(x, sample.shift)} that rounding cannot explain. Remove those that stand for a missing "
+            f"value.{'' if sample.shift else absent}",
         )
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            fitted = fitter(x)
+            fitted = fitters.fitted(label, sample)
+            likelihood = sample.log_likelihood(fitted._law)
     except ProblemError:
         raise
     except (ValueError, RuntimeError, ArithmeticError):
         raise ProblemError("the search for the parameters failed.") from None
+    require(math.isfinite(likelihood), "some of the measurements are impossible under the fit.")
     parameters = 3 * len(fitted.given["components"]) - 1 if fitted.family == "mixture" else 2
-    bic = parameters * math.log(count) - 2 * float(fitted._law.logpdf(x).sum())
-    require(math.isfinite(bic), "some of the measurements are impossible under the fit.")
     predictive = fitters.predictive(fitted, count)
     return Candidate(
         label=label,
         distribution=fitted,
-        bic=bic,
-        ks=float(np.abs(fitted.cdf(x) - (np.arange(count) + 0.5) / count).max() + 0.5 / count),
+        bic=parameters * math.log(count) - 2 * likelihood,
+        ks=sample.distance(fitted),
         predictive=predictive,
         characteristic=(predictive or fitted).quantile(fractile),
+        sample=sample,
     )
+
+
+def _with_fit(problem: Problem, name: str, candidate: Candidate, predictive: bool) -> Problem | None:
+    try:
+        variable = candidate.in_place_of(problem.variables[name], predictive)
+        return problem.replace(variables={**problem.variables, name: variable})
+    except ProblemError:  # this variable cannot have the problem's correlations
+        return None
 
 
 def _analysed(candidate: Candidate, problem: Problem, name: str, event: str, options: dict[str, Any]) -> Candidate:
@@ -344,13 +368,7 @@ def _analysed(candidate: Candidate, problem: Problem, name: str, event: str, opt
         options = options | {"target_cov": _FORMULA_COV}
 
     def estimate(predictive: bool) -> Estimate | None:
-        if predictive and candidate.predictive is None:
-            return None
-        try:
-            variable = candidate.in_place_of(problem.variables[name], predictive)
-            changed = problem.replace(variables={**problem.variables, name: variable})
-        except ProblemError:  # this variable cannot have the problem's correlations
-            return None
-        return analyze(changed, **options)[event]
+        changed = _with_fit(problem, name, candidate, predictive) if candidate.predictive or not predictive else None
+        return analyze(changed, **options)[event] if changed else None
 
     return candidate._replace(estimate=estimate(False), predictive_estimate=estimate(True))

@@ -6,22 +6,27 @@ extremes of the sample, which rule out any value not yet seen; here they lie fur
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import optimize
 
 from relcore.arrays import Array, log_sum
-from relcore.errors import require
+from relcore.errors import ProblemError, require
 from relcore.model import distributions as families
 from relcore.model.distributions import Distribution
+from relcore.model.laws import Law, cut
+from relcore.studies.fitting.sample import Sample
 
 BOUNDED = ("uniform", "exponential")  # a hard bound is estimated from the data
-EXTREME = ("gumbel", "gumbel_min", "weibull", "frechet")  # one tail is far shorter than a normal's
-POSITIVE = ("lognormal", "gamma", "weibull", "frechet")
+POSITIVE = ("lognormal", "gamma", "weibull", "frechet")  # these take a shift
 VALUES_PER_PEAK = 15
+_COARSE = 0.05  # of the std: rounding to a finer step changes the scatter by less than 0.01%
+_ENOUGH = 5_000  # values for a search, evenly taken from a larger sample
 
 
 def _normal(x: Array) -> Distribution:
@@ -80,9 +85,57 @@ FITTERS: dict[str, Callable[[Array], Distribution]] = {
 }
 
 
-def mixture(x: Array, peaks: int) -> Distribution:
-    """Normals, by expectation-maximisation."""
-    x = x[:: max(len(x) // 20_000, 1)]
+def fitted(label: str, sample: Sample) -> Distribution:
+    """The family with this `label`, within the sample's limits."""
+    x = sample.points
+    bounds = sample.bounds
+    if label not in FITTERS:
+        return _mixture(x, int(label.rpartition(" ")[2]), sample.step).replace(**bounds)
+    shift = {"shift": sample.shift} if label in POSITIVE and "shift" in sample.limits else {}
+    free = FITTERS[label](x - shift.get("shift", 0)).replace(**shift)
+    if sample.step > _COARSE * x.std() or (label not in BOUNDED and bounds):
+        free = _likeliest(free, sample)
+    if label in BOUNDED:
+        start, end = free._law.support
+        lower = max(start, bounds.get("lower", start), sample.limits.get("shift", start))
+        within = {"lower": lower, "upper": min(end, bounds.get("upper", end))}
+        moved = {name: at for name, at in within.items() if at not in (start, end)}
+        return free.replace(**{"lower": lower} | moved) if moved else free
+    if bounds and label == "normal":  # it has no parameters that hold before the cut
+        mean, std = cut(free._law, **bounds).moments
+        free = free.replace(mean=mean, std=std)
+    return free.replace(**bounds)
+
+
+def _likeliest(start: Distribution, sample: Sample) -> Distribution:
+    """A search from the fit that takes the values as exact and the variable as uncut."""
+    stride = max(len(sample.points) // _ENOUGH, 1)
+
+    def moved(by: Array) -> Law:
+        return start._law.with_moments(start.mean + start.std * by[0], start.std * math.exp(by[1]))
+
+    def misfit(by: Array) -> float:
+        with contextlib.suppress(ProblemError, ArithmeticError):
+            likelihood = sample.log_likelihood(cut(moved(by), **sample.bounds) if sample.bounds else moved(by), stride)
+            return -likelihood if math.isfinite(likelihood) else math.inf
+        return math.inf
+
+    if not math.isfinite(start.std):
+        return start
+    options = {"initial_simplex": [[0, 0], [0.05, 0], [0, 0.05]], "maxfev": 200}
+    found = optimize.minimize(misfit, [0, 0], method="Nelder-Mead", options=options)
+    if not found.fun < misfit(np.zeros(2)):
+        return start
+    law = moved(found.x)
+    own = start._own_of(law)
+    return start.replace(**own) if own.keys() & start.given.keys() else start.replace(mean=law.mean, std=law.std)
+
+
+def _mixture(x: Array, peaks: int, step: float) -> Distribution:
+    """Normals, by expectation-maximisation. Rounding to a `step` adds step²/12 to the variance of each."""
+    stride = max(len(x) // _ENOUGH, 1)
+    x = x[stride // 2 :: stride]
+    narrowest = max(0.01 * x.std(), step / 2)
     groups = np.array_split(x, peaks)
     means, stds, shares = np.array([[group.mean(), x.std() / peaks, 1 / peaks] for group in groups]).T[:, :, None]
     for _ in range(300):
@@ -92,17 +145,18 @@ def mixture(x: Array, peaks: int) -> Distribution:
         means = owned @ x[:, None] / sizes
         shares = sizes / len(x)
         stds = np.sqrt((owned * (x - means) ** 2).sum(axis=1, keepdims=True) / sizes)
-        require(sizes.min() >= 4 and stds.min() > 0.01 * x.std(), "one of its peaks shrinks onto a few values.")
+        require(sizes.min() >= 4 and stds.min() > narrowest, "one of its peaks shrinks onto a few values.")
+    stds = np.sqrt(stds**2 - step**2 / 12)
     parts = [families.Normal(mean=mean, std=std) for mean, std in zip(means[:, 0], stds[:, 0], strict=True)]
     return families.Mixture(parts, shares[:, 0].tolist())
 
 
-def predictive(fitted: Distribution, count: int) -> Distribution | None:
-    """The variable of the next value, given that `fitted` rests on `count` measurements; None if it has none."""
-    if "sample_size" not in fitted.param:
+def predictive(fit: Distribution, count: int) -> Distribution | None:
+    """The variable of the next value, given that `fit` rests on `count` measurements; None if it has none."""
+    if "sample_size" not in fit.param:
         return None
-    if fitted.family in EXTREME:
-        return fitted.replace(sample_size=count)
+    if fit.family not in ("normal", "lognormal", "gamma"):
+        return fit.replace(sample_size=count)
     # Student's T goes with the divisor n − 1.
-    scatter = "log_std" if fitted.family == "lognormal" else "std"
-    return fitted.replace(sample_size=count, **{scatter: getattr(fitted, scatter) * math.sqrt(count / (count - 1))})
+    scatter = "log_std" if fit.family == "lognormal" else "std"
+    return fit.replace(sample_size=count, **{scatter: getattr(fit, scatter) * math.sqrt(count / (count - 1))})
