@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import enum
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -235,6 +236,15 @@ class Case:
         """Step by step through the period, as far as the step that ends at `time`."""
         assert self.statement.timeline
         return self.restated(timeline=dataclasses.replace(self.statement.timeline, period=time), by_steps=True)
+
+    def since(self, time: float) -> Case:
+        """Failure after `time`, whether or not there was one before. It takes no observation of survival."""
+        timeline = self.statement.timeline
+        if not (timeline and time):
+            return self
+        if not self.statement.timed and all(math.isclose(time / e, round(time / e)) for e in timeline.every.values()):
+            return self.restated(timeline=dataclasses.replace(timeline, period=timeline.period - time))
+        return self.restated(timeline=dataclasses.replace(timeline, start=time))
 
     def at_maxima(self, pulses: Mapping[str, float], time: float) -> Case:
         """One load case in place of the period: each load at the largest of so many pulses, and t at `time`."""

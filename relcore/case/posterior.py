@@ -104,15 +104,16 @@ class Posterior(Law):
         return nodes, log_masses(nodes, values)
 
     @cached_property
-    def _log_evidence(self) -> float:
+    def log_evidence(self) -> float:
+        """The logarithm of the likelihood's mean: for inequalities, of the chance that they hold."""
         return float(np.logaddexp.reduce(self._cells[1]))
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:
         """Matching values of u, after and before the observations, both strictly rising."""
         nodes, masses = self._cells
-        below = np.logaddexp.accumulate(masses)[:-1] - self._log_evidence
-        above = np.logaddexp.accumulate(masses[::-1])[-2::-1] - self._log_evidence
+        below = np.logaddexp.accumulate(masses)[:-1] - self.log_evidence
+        above = np.logaddexp.accumulate(masses[::-1])[-2::-1] - self.log_evidence
         after = np.where(below < above, special.ndtri_exp(below), -special.ndtri_exp(above))
         # Across a gap in the support u stands still. A tiny slope keeps both edges of the gap.
         after += 1e-12 * np.arange(len(after))
@@ -128,7 +129,7 @@ class Posterior(Law):
     @property
     def surprise(self) -> float:
         """In standard deviations: how far the median has moved, and how badly it still fits the measurements."""
-        if not math.isfinite(self._log_evidence) or len(self._table[0]) < 2:
+        if not math.isfinite(self.log_evidence) or len(self._table[0]) < 2:
             return math.inf
         shift = float(np.interp(0, *self._table))
         squares = -2 * float(self.likelihood(self.from_u(np.zeros(1)))[0])
@@ -148,7 +149,7 @@ class Posterior(Law):
         return np.where(wanted < before[0], -np.inf, np.where(wanted > before[-1], np.inf, u - step))
 
     def logpdf(self, x: Array) -> Array:
-        return self.prior.logpdf(x) + self.likelihood(np.asarray(x, float)) - self._log_evidence
+        return self.prior.logpdf(x) + self.likelihood(np.asarray(x, float)) - self.log_evidence
 
     @cached_property
     def support(self) -> tuple[float, float]:

@@ -123,7 +123,7 @@ def _absorb(
     observations: Mapping[str, Margin], measured: set[str], statement: Statement, parts: Parts
 ) -> tuple[set[str], list[Notice]]:
     """Work into a variable's law the observations that bear on it alone. Returns their names, and warnings."""
-    if not (observations and statement.absorbing):
+    if not observations:
         return set(), []
     laws = statement.pulse_laws
     sizes = parts.sizes | dict.fromkeys(statement.outputs)

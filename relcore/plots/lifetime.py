@@ -86,5 +86,5 @@ def load_cases(combination: LoadCombination) -> hv.Overlay:
 def before_and_after(updating: Updating) -> hv.Overlay:
     """Pf before the observations, given each alone, and after them all."""
     change = f"β {show.index(updating.before.beta)} before, {show.index(updating.after.beta)} after"
-    title = f"The observations and {updating.limit_state}\n{change}"
+    title = f"The observations and {updating._subject}\n{change}"
     return _estimates_in_rows(title, updating.rows, "After", (updating.before.pf, "before"))

@@ -105,7 +105,10 @@ def test_updating_gives_before_and_after_and_the_new_moments():
     both = rc.updating(existing(proof=PROOF, core=CORE))
     for estimate, pf in zip(both.rows.values(), [5.06135e-3, 1.94362e-4, 9.99064e-4, 4.08137e-4], strict=True):
         assert_agrees(estimate, pf)
-    assert both.chances == {"proof": pytest.approx(0.908373, rel=0.008)} and list(both.variables) == ["R", "G"]
+    r = np.linspace(80, 280, 2001)
+    passing = np.average(stats.norm.cdf(r, 150, 6), weights=lognormal(200, 0.2).pdf(r) * stats.norm.pdf(r, 170, 15))
+    assert both.chances == {"proof": pytest.approx(passing, rel=0.008)} and list(both.variables) == ["R", "G"]
+    assert rc.updating(existing(proof=PROOF)).chances == {"proof": pytest.approx(0.908373, rel=0.008)}
     assert both.plot() and "Before" in repr(both)
     assert rc.updating(existing(core=CORE), method="form").variables["R"].mean == pytest.approx(173.157, abs=2e-3)
     assert rc.updating(existing(core=CORE_IN_DISGUISE)).variables["R"].mean == pytest.approx(173.157, abs=0.4)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,16 +11,22 @@ import numpy as np
 
 from relcore import formatting as show
 from relcore.case.case import Case, Feature
-from relcore.formula import variable_of
+from relcore.case.events import event_named
+from relcore.case.posterior import Posterior
+from relcore.formula import Formula, variable_of
 from relcore.methods.conditioning import chance_of_observations, weighted_sample
+from relcore.methods.precision import with_warning
 from relcore.methods.results import Estimate, Labelled, estimate_columns, labelled
 from relcore.model.dependent import Dependent
+from relcore.model.limit_state import SYSTEM
 from relcore.model.problem import Problem
+from relcore.notices import Code, Notice
 from relcore.results.base import Column
 from relcore.studies.study import Study, StudyResult, opened
 
 _VARIABLES_SHOWN = 12
 _CHANCE_COV = 0.002
+_ROUGH_CHANCE_COV = 0.01  # where it takes calls of the user's model. A chance with a larger error is left out
 
 
 class Moved(NamedTuple):
@@ -39,7 +47,11 @@ class Updating(StudyResult):
     variables
         For each variable that the observations bear on, its `mean` and `std` after and before them.
     chances
-        For each inequality and each survival, the probability that it had of being seen.
+        For each inequality and each survival, the probability that it had of being seen, given all the other
+        observations. For a proof load that is only planned, it is the chance of passing.
+    span
+        The times between which a failure counts, before as after: with `survived`, the rest of the period.
+        None without a period.
     """
 
     before: Estimate
@@ -47,16 +59,21 @@ class Updating(StudyResult):
     after: Estimate
     variables: dict[str, Moved]
     chances: dict[str, float]
+    span: tuple[float, float] | None = None
 
-    _exported = "limit_state chances calls seed variables before each after"
+    _exported = "limit_state span chances calls seed variables before each after"
 
     @property
     def rows(self) -> dict[str, Estimate]:
         alone = {f"Given {name} alone": estimate for name, estimate in self.each.items() if len(self.each) > 1}
         return {"Before": self.before, **alone, "After": self.after}
 
+    @property
+    def _subject(self) -> str:
+        return f"{self.limit_state} from t = {self.span[0]:g} to {self.span[1]:g}" if self.span else self.limit_state
+
     def _heading(self) -> str:
-        return f"Updating of {self.limit_state}, seed {self.seed}, {show.counted(self.calls, 'model call')}"
+        return f"Updating of {self._subject}, seed {self.seed}, {show.counted(self.calls, 'model call')}"
 
     def _columns(self) -> list[Column]:
         return [Column("knowledge", "Knowledge", of="name"), *estimate_columns()]
@@ -70,8 +87,11 @@ class Updating(StudyResult):
             f"std {show.short(moved.std_before, 3)} → {show.short(moved.std, 3)}."
             for name, moved in list(self.variables.items())[:_VARIABLES_SHOWN]
         ]
-        notes += [f"{name} had a probability of {show.probability(p, 0.01)}." for name, p in self.chances.items()]
-        return notes + ["Warning: " + text for text in dict.fromkeys((*self.after.warnings, *self.before.warnings))]
+        given = ", given the other observations" if len(self.each) > 1 else ""
+        for name, chance in self.chances.items():
+            notes.append(f"{name} had a probability of {show.probability(chance, _CHANCE_COV)}{given}.")
+        warnings = (text for estimate in (self.after, *self.rows.values()) for text in estimate.warnings)
+        return notes + ["Warning: " + text for text in dict.fromkeys(warnings)]
 
 
 def updating(
@@ -105,16 +125,34 @@ def updating(
     """
     with opened(updating, problem, limit_state, seed, options, method=method) as study:
         case = study.case
-        names = list(problem.observations)
+        seen = case.statement.observations
+        survivals = {name: each.time or 0 for name, each in seen.items() if each.kind == "survival"}
+        start = max(survivals.values(), default=0) if _ends_survival(case) else 0
         after = study.estimate()
+
+        def given_alone(name: str) -> Estimate:
+            if name not in survivals:
+                return study.estimate(case.knowing([name]).since(start))
+            estimate = study.estimate(case.knowing([name]))
+            longer = Notice(Code.CAVEAT, f"Given {name} alone, Pf is for a longer span: from t = {survivals[name]:g}.")
+            return with_warning(estimate, longer) if survivals[name] < start else estimate
+
         return Updating(
             after=after,
-            before=study.estimate(case.knowing([])),
-            each={name: study.estimate(case.knowing([name])) if len(names) > 1 else after for name in names},
+            before=study.estimate(case.knowing([]).since(start)),
+            each={name: given_alone(name) if len(seen) > 1 else after for name in seen},
             variables=_moved(study),
             chances=_chances(study),
+            span=(start, problem.period) if problem.period else None,
             **study.result_fields,
         )
+
+
+def _ends_survival(case: Case) -> bool:
+    """Whether the failure cannot have happened while all was well, as that of a redundant member can."""
+    events = case.statement.base.events
+    own, last = event_named(events, case.event().name), events[-1]
+    return last.name != SYSTEM or all(any(set(fatal) <= set(cut) for fatal in last.cuts) for cut in own.cuts)
 
 
 def _touched(case: Case) -> list[str]:
@@ -123,7 +161,8 @@ def _touched(case: Case) -> list[str]:
     laws = case.snapshot.laws
     if case.has(Feature.SURVIVAL):
         return list(case.joint.names)
-    named = set().union(*(seen.formula.names for seen in statement.observations.values() if seen.formula))
+    formulas = [seen.formula for seen in statement.observations.values() if isinstance(seen.formula, Formula)]
+    named = set().union(*(formula.names for formula in formulas))
     seen = [name for name in laws if statement.resting_on([variable_of(name)]) & named]
     touched = set(laws.behind(seen))
     if any(map(case.snapshot.correlation.ties, touched)):
@@ -153,10 +192,22 @@ def _moved(study: Study) -> dict[str, Moved]:
 
 
 def _chances(study: Study) -> dict[str, float]:
-    """Where one rests on the user's model it is left out, since it would take an analysis of its own."""
-    chances = {}
-    for name, seen in study.case.statement.observations.items():
-        alone = study.case.knowing([name]).restated(absorbing=False)
-        if seen.kind != "measurement" and not alone.evidence().response.functions:
-            chances[name] = chance_of_observations(alone, study.model, study.seed, _CHANCE_COV).pf
-    return chances
+    """P(all) ÷ P(the others). One that rests on the user's model is left out: it would take analyses of its own."""
+    observations = study.case.statement.observations
+    settings = study.settings | ({"target_cov": _ROUGH_CHANCE_COV} if study.method == "auto" else {})
+
+    @functools.cache
+    def log_chance(without: str = "") -> float:
+        case = study.case.knowing(name for name in observations if name != without)
+        in_laws = sum(law.log_evidence for law in case.snapshot.laws.values() if isinstance(law, Posterior))
+        if not case.observed:
+            return in_laws
+        found = chance_of_observations(case, study.model, study.seed, _CHANCE_COV, study.method, **settings)
+        return in_laws + math.log(found.pf) if (found.cov or 0) <= _ROUGH_CHANCE_COV else math.nan
+
+    def is_wanted(name: str) -> bool:
+        alone = study.case.knowing([name])
+        return observations[name].kind != "measurement" and not (alone.observed and alone.evidence().response.functions)
+
+    chances = {name: math.exp(log_chance() - log_chance(name)) for name in filter(is_wanted, observations)}
+    return {name: min(chance, 1.0) for name, chance in chances.items() if not math.isnan(chance)}
