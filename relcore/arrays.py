@@ -22,7 +22,9 @@ def floats(values: Any, name: str) -> Array:
     """A user's numbers. Those under a mask are NaN, where numpy's own conversion would lay them bare."""
     try:
         if np.asarray(values).dtype.kind not in "cmM":  # numpy makes numbers of complex values and dates
-            return values.astype(float).filled(np.nan) if np.ma.isMaskedArray(values) else np.asarray(values, float)
+            return (
+                np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.asarray(values, float)
+            )
     except (TypeError, ValueError):
         pass
     raise ProblemError(f"{name} must be a number or an array of numbers, not {quote(values)}.")

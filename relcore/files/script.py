@@ -58,7 +58,7 @@ def script(problem: Problem, calls: Sequence[str] = ()) -> str:
     else:
         lines = ["problem = rc.Problem("]
         labelled = {name: Constant(problem.constants[name], **label.given) for name, label in problem.labels.items()}
-        for name, value in (problem.given | {"constants": problem.constants | labelled, "labels": {}}).items():
+        for name, value in (problem.given | {"constants": {**problem.constants, **labelled}, "labels": {}}).items():
             if isinstance(value, Mapping) and value:
                 lines += [f"    {name}={{", *(f"        {key!r}: {_source(v)}," for key, v in value.items()), "    },"]
             elif value not in ({}, ""):

@@ -165,6 +165,7 @@ def test_the_warning_follows_an_edit_and_reaches_results_files_and_the_terminal(
     problem = problem_of("R - S", "R kN, S kN")
     problem.variables["S"].unit = "MN"
     assert rc.analyze(problem, "form")["g"].has("suspect_input")
+    assert "different units" in str(rc.fit([9, 10, 12, 13, 11], problem, "R", families="normal", method="form"))
     problem.save(tmp_path / "tie.toml")
     with pytest.warns(UserWarning, match="different units"):
         rc.load(tmp_path / "tie.toml")

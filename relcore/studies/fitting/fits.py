@@ -24,6 +24,7 @@ from relcore.methods.estimators import METHODS
 from relcore.methods.results import Estimate
 from relcore.model.distributions import Distribution, family_of
 from relcore.model.problem import Problem
+from relcore.notices import Code
 from relcore.results.base import Column, Exportable, exported
 from relcore.studies.analysis import analyze
 from relcore.studies.fitting import fitters, margins
@@ -124,8 +125,12 @@ class Fits(Exportable):
     @property
     def notes(self) -> list[str]:
         """What to bear in mind, in sentences."""
+        best = self.candidates[0]
+        warned = best.estimate.warnings if best.estimate else ()
+        suspect = ["Warning: " + warning for warning in warned if warning.code == Code.SUSPECT_INPUT]
         return [
-            *_on_the_limits(self.candidates[0]),
+            *suspect,
+            *_on_the_limits(best),
             *self._on_the_choice(),
             *self._on_the_sample(),
             *self._on_the_missing(),

@@ -96,7 +96,7 @@ def fitted(label: str, sample: Sample) -> Distribution:
     if sample.step > _COARSE * x.std() or (label not in BOUNDED and bounds):
         free = _likeliest(free, sample)
     if label in BOUNDED:
-        start, end = free._law.support
+        start, end = map(float, free._law.support)
         lower = max(start, bounds.get("lower", start), sample.limits.get("shift", start))
         within = {"lower": lower, "upper": min(end, bounds.get("upper", end))}
         moved = {name: at for name, at in within.items() if at not in (start, end)}

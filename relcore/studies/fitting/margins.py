@@ -52,6 +52,6 @@ def failing_tails(problem: Problem, name: str, limit_state: str, options: Mappin
     with evaluating(snapshot, {key: options[key] for key in options if key in RUN_OPTIONS}) as model:
         if model.remaining < 3 * count:
             return TAILS
-        g = model.at_u(np.vstack(u))[:, snapshot.event(limit_state).members]
+        g = model.at_u(u.reshape(3 * count, -1))[:, snapshot.event(limit_state).members]
     centre, *ends = np.split(g, 3)
     return tuple(tail for tail, end in zip(TAILS, ends, strict=True) if (end < centre).any()) or TAILS
