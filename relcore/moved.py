@@ -57,11 +57,13 @@ _HOMES = {f"{old}.{name}": f"{new}.{name}" for (old, new), names in _CARRIED.ite
     "results.frozen": "",
     "sensitivity": "",
     "sensitivity.fitting": "studies.fitting.fits",
-    "sensitivity.ranking": "studies.ranking.importance studies.ranking.fixing",
+    "sensitivity.ranking": "studies.ranking.importance studies.ranking.fixable",
     "sensitivity.reweighting": "studies.sweeping.reweighting",
     "sensitivity.sweeps": "studies.sweeping.sweeps studies.sweeping.sweepers",
     "studies.distribution": "studies.distribution.quantiles",
+    "studies.factors": "studies.ranking.factors studies.ranking.fixing",
     "studies.fitting": "studies.fitting.fits",
+    "studies.fixing": "studies.ranking.fixing studies.ranking.fixable",
     "studies.ranking": "studies.ranking.importance",
 }
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from relcore.errors import require
 from relcore.formatting import index, percent
+from relcore.formula import variable_of
 from relcore.plots.kinds import plot_of
 from relcore.plots.theme import GREEN, INK, ORANGE, PINK, SKY, Axes, Axis, shortened
 from relcore.studies.ranking.importance import Ranking
@@ -22,6 +23,7 @@ _PREDICTORS = {
     "omission_predicted_by_density": ("from the density factor", ORANGE, "triangle"),
     "sigma_factor": ("σ-based factor", PINK, "diamond"),
 }
+_UNDECIDED = "could not tell"
 _NEGLIGIBLE = 0.1  # of the tolerance
 _FEWEST_ROWS = 3
 _MOST_ROWS = 10
@@ -34,6 +36,7 @@ class _Row(NamedTuple):
     exact: float
     predictions: list[float]  # in the order of _PREDICTORS
     words: str
+    undecided: bool = False
 
     @property
     def size(self) -> float:
@@ -45,11 +48,15 @@ class _Row(NamedTuple):
 def of_ranking(ranking: Ranking, together: OmissionStudy | None = None) -> hv.Overlay:
     """A bar for each variable, largest first. `together`, from `omit`, adds a row for several fixed at once."""
     require(isinstance(together, OmissionStudy | None), "together must be the result of rc.omit.")
-    rows = sorted((_row(name, factors) for name, factors in ranking.variables.items()), key=lambda row: -row.size)
-    kept = int(np.clip(sum(row.size >= _NEGLIGIBLE * ranking.tolerance for row in rows), _FEWEST_ROWS, _MOST_ROWS))
+    undecided = set(ranking.undecided)
+    rows = [_row(name, factors, variable_of(name) in undecided) for name, factors in ranking.variables.items()]
+    rows.sort(key=lambda row: (-row.size, not row.undecided))
+    telling = sum(row.undecided or row.size >= _NEGLIGIBLE * ranking.tolerance for row in rows)
+    kept = int(np.clip(telling, _FEWEST_ROWS, _MOST_ROWS))
     if len(rows) > kept + 1:
         largest = rows[kept]
-        words = f"each {percent(largest.size)} or less"
+        unknown = sum(row.undecided for row in rows[kept:])
+        words = f"{_UNDECIDED} for {unknown}" if unknown else f"each {percent(largest.size)} or less"
         rows[kept:] = [largest._replace(name=f"{len(rows) - kept} others", words=words)]
     if together and together.names:
         rows.insert(0, _row_of_study(together))
@@ -62,22 +69,22 @@ def of_study(study: OmissionStudy) -> hv.Overlay:
     return _omission(study.limit_state, [_row_of_study(study)], study.tolerance)
 
 
-def _row(name: str, factors: Mapping[str, float]) -> _Row:
-    words = _change(factors["beta_before"], factors["beta_fixed"], factors["omission_exact"])
-    return _Row(name, factors["omission_exact"], [factors[key] for key in _PREDICTORS], words)
+def _row(name: str, factors: Mapping[str, float], undecided: bool) -> _Row:
+    words = _change(factors["beta_before"], factors["beta_fixed"], factors["omission_exact"], undecided)
+    return _Row(name, factors["omission_exact"], [factors[key] for key in _PREDICTORS], words, undecided)
 
 
 def _row_of_study(study: OmissionStudy) -> _Row:
-    words = _change(study.beta, study.beta_fixed, study.error)
+    words = _change(study.beta, study.beta_fixed, study.error, study.undecided)
     name = ", ".join(study.names) + (" together" if len(study.names) > 1 else "")
     return _Row(name, study.error, [study.predicted, math.nan, study.sigma_factor], words)
 
 
-def _change(before: float, after: float, error: float) -> str:
+def _change(before: float, after: float, error: float, undecided: bool) -> str:
     if math.isnan(after):
-        return ""
+        return _UNDECIDED if undecided else ""
     change = "nothing can fail then" if after == math.inf else percent(error)
-    return f"β {index(before)} → {index(after)}: {change}"
+    return f"β {index(before)} → {index(after)}: {change}{f', {_UNDECIDED}' if undecided else ''}"
 
 
 def _omission(limit_state: str, rows: list[_Row], tolerance: float) -> hv.Overlay:

@@ -43,9 +43,9 @@ SUPPORTS = {
     "compare": Support(),
     "repeat": Support(),
     "sweep_magnification": Support(_SCATTER, _EVIDENCE, instead=("repeat",)),
-    "rank": Support(_SCATTER, _NO_LOAD_CASE, NO_SHARED_SURROGATE, instead=("sweep_all",)),
-    "omit": Support(_SCATTER, _NO_LOAD_CASE, instead=("sweep_all",)),
-    "most_probable_point": Support(_SCATTER, (*_NO_LOAD_CASE, *NO_DENSITY), instead=("rank", "sweep_all")),
+    "rank": Support(_SCATTER, not_by_kriging=NO_SHARED_SURROGATE),
+    "omit": Support(_SCATTER, not_by_kriging=NO_SHARED_SURROGATE),
+    "most_probable_point": Support(_SCATTER, (*_NO_LOAD_CASE, *NO_DENSITY), instead=("rank",)),
     "what_if": Support(refuses=_EVIDENCE, instead=("analyze",)),
     "sweep": Support(),
     "sweep_all": Support(),
@@ -73,7 +73,6 @@ _GIVES = {
     "analyze": "a new figure",
     "repeat": "the scatter and the bias of a method",
     "rank": "the other importance factors",
-    "sweep_all": "the effect of each variable on β",
     "service_life": "the whole period",
 }
 _FIELDS = dict.fromkeys(_EVIDENCE, "observations") | dict.fromkeys((Feature.STEPS, Feature.CORRELATED_LOADS), "period")

@@ -11,7 +11,8 @@ from relcore.case.events import Event
 from relcore.methods.results import Points
 from relcore.methods.search.planes import Plane
 from relcore.studies.ranking import derivatives
-from relcore.studies.ranking.factors import Factors, FixedAnalysis, partial_factor
+from relcore.studies.ranking.factors import Factors, partial_factor
+from relcore.studies.ranking.fixing import FixedAnalysis
 from relcore.studies.study import opened
 from tests.support import resistance_and_load, standard
 

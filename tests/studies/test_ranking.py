@@ -5,8 +5,6 @@ import pytest
 from scipy import stats
 
 import relcore as rc
-from relcore.studies.ranking.factors import Factors
-from relcore.studies.study import opened
 from tests.support import DATA, resistance_and_load, standard
 
 # name: (most probable point, density factor, FORM's |α|)
@@ -95,9 +93,7 @@ def test_the_sigma_based_factor_table():
     ("names", "beta"), [("34", 2.99006), ("35", 2.97634), ("45", 2.99329), ("345", 3.00306), ("456", 3.00636)]
 )
 def test_fixing_several_at_once(names, beta):
-    with opened(rc.rank, rc.load("six-factor")) as study:
-        factors = Factors(study)
-    assert factors.beta * (1 + factors.exact([f"x{n}" for n in names])) == pytest.approx(beta, abs=1e-4)
+    assert rc.omit(rc.load("six-factor"), [f"x{n}" for n in names]).beta_fixed == pytest.approx(beta, abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -16,20 +16,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relcore import formatting as show
-from relcore.case.case import Case
 from relcore.case.time.timeline import Timeline, pulses_in
 from relcore.errors import checking_keywords, number, require
 from relcore.methods.results import Estimate, estimate_columns
 from relcore.model.laws import NormalLaw
 from relcore.model.problem import Problem
-from relcore.notices import Code, Notice
 from relcore.results.base import Column
-from relcore.studies.study import Study, StudyResult, opened
+from relcore.studies.study import StudyResult, opened
 
 _COMPARING_COV = 0.02  # the cases often differ by a tenth
-_CASE_COV = 0.05  # enough to tell which case governs
-_FARTHEST_CASE = 0.5  # in β: a case further than this from the period's own β does not stand for it
-_MATCHING_ROUNDS = 2
 
 
 @checking_keywords
@@ -177,7 +172,7 @@ def combine_loads(
 
         def load_case(name: str, pulses: dict[str, float]) -> LoadCase:
             return LoadCase(
-                name, _spans(timeline, pulses), study.estimate(study.case.at_maxima(pulses, timeline.period))
+                name, spans_of(timeline, pulses), study.estimate(study.case.at_maxima(pulses, timeline.period))
             )
 
         return LoadCombination(
@@ -191,49 +186,5 @@ def combine_loads(
         )
 
 
-def _spans(timeline: Timeline, pulses: dict[str, float]) -> dict[str, float]:
+def spans_of(timeline: Timeline, pulses: dict[str, float]) -> dict[str, float]:
     return {name: min(count * timeline.every[name], timeline.period) for name, count in pulses.items()}
-
-
-def on_leading_case(study: Study) -> tuple[Study, tuple[Notice, ...]]:
-    """For studies that need one variable for each load: the study of the load case that stands for the period.
-
-    That is the worst of Turkstra's cases, at the worse end of the period. With t, the leading load's span is then
-    shortened until the case has the period's β. It comes with its warnings, the last of which says so. A study with
-    no steps stays as it is.
-    """
-    case = study.case
-    timeline = case.statement.timeline
-    loads = case.statement.loads
-    if not (timeline and case.stepwise):
-        return study, case.snapshot.warnings
-
-    def beta_of(changed: Case) -> float:
-        return study.estimate(changed, "auto", target_cov=_CASE_COV).beta
-
-    times = [timeline.period, float(timeline.ends[0])] if case.statement.timed else [timeline.period]
-    leads = [(load, turkstra_pulses(timeline, loads, load)) for load in loads] or [("", {})]
-    tried = [(beta_of(case.at_maxima(pulses, t)), t, leading, pulses) for t in times for leading, pulses in leads]
-    beta, time, leading, pulses = min(tried, key=lambda trial: trial[0])
-    exact = beta_of(case)
-    if leading and case.statement.timed and beta < exact:
-        alone = beta_of(case.at_maxima(pulses | {leading: 1}, time))
-        for _ in range(_MATCHING_ROUNDS if beta < alone < math.inf else 0):  # β is nearly linear in log(pulses)
-            share = max((alone - exact) / max(alone - beta, 1e-3), 0)
-            pulses = pulses | {leading: min(round(pulses[leading] ** share, 1), timeline.pulses(leading))}
-            beta = beta_of(case.at_maxima(pulses, time))
-    if not (beta == exact or abs(beta - exact) <= _FARTHEST_CASE):
-        raise study.refuse_period(
-            f"period: this study needs one load case to stand for the period, and the worst has β = {show.index(beta)} "
-            f"against {show.index(exact)}."
-        )
-    parts = [f"{name} at its largest over {span:g}" for name, span in _spans(timeline, pulses).items()]
-    parts += [f"t = {time:g}"] if case.statement.timed else []
-    warning = Notice(
-        Code.ONE_MOMENT,
-        f"These figures are for one load case ({', '.join(parts)}), whose β is {show.index(beta)} by simulation. "
-        f"The period's own β is {show.index(exact)}.",
-        "Use `analyze()` for the verdict.",
-    )
-    chosen = case.at_maxima(pulses, time)
-    return study.with_case(chosen), (*chosen.snapshot.warnings, warning)

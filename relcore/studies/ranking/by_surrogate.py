@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Mapping
+
 import numpy as np
 
 from relcore.notices import Code, Notice
@@ -13,15 +15,16 @@ _RUNS_A_VARIABLE = 10
 _LEAST_RUNS = 60
 
 
-def learn_for_ranking(study: Study) -> list[Notice]:
-    """Run the model until the study's surrogate knows β, and β with each variable fixed. Warns of what it does not."""
+def on_learnt_surrogate(study: Study, groups: Mapping[str, Collection[str]]) -> tuple[Study, list[Notice]]:
+    """The study on a surrogate that knows β, and β with each group of variables fixed. Warns of what it does not."""
+    study = study.with_surrogate()
     assert study.surrogate
     surrogate = study.surrogate
     model = study.model
     base = surrogate.question(study.case)
     surrogate.learner.settle([base])
-    names = study.case.joint.names if study.case.joint.dimension > 1 else ()
-    fixed = [surrogate.question(study.case.fixing([name]), beta_share=_OMISSION_SHARE) for name in names]
+    names = [name for name, group in groups.items() if set(study.case.joint.names).difference(group)]
+    fixed = [surrogate.question(study.case.fixing(groups[name]), beta_share=_OMISSION_SHARE) for name in names]
     allowed = model.max_calls if model.max_calls < np.inf else max(_LEAST_RUNS, _RUNS_A_VARIABLE * len(names))
     _, *omissions = surrogate.learner.settle([base, *fixed], allowed)
     warnings = list(surrogate.estimate(base).warnings)
@@ -40,4 +43,4 @@ def learn_for_ranking(study: Study) -> list[Notice]:
             "is a guess."
         )
         warnings.append(Notice(Code.SURROGATE_IN_DOUBT, cause, "Keep such a variable random."))
-    return warnings
+    return study.on_best_guess(), warnings

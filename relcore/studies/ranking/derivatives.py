@@ -1,4 +1,4 @@
-"""How β moves with each variable's mean and standard deviation, at no further model call.
+"""How β moves with each variable's mean and standard deviation, mostly at no further model call.
 
 By FORM, a design point stays where it is in x, and β changes by as much as it then moves along α in u: ∂β/∂θ = α·∂u/∂θ.
 From samples, ∂Pf/∂θ = Pf·E[∂ log f/∂θ | failure], and ∂β = −∂Pf/φ(β).
@@ -27,6 +27,7 @@ from relcore.model.laws import Law
 
 _STEP = 1e-5  # of a variable's standard deviation
 _MOVING_END_STEP = 0.015  # an end of the support that moves must pass over enough samples to be felt
+_SIMULATED_STEP = 0.2  # likewise, so that the change stands out from the error of two simulations
 _PLANE_STEP = 0.02  # in β
 _LEAST_INFLUENCE = 1e-12  # so that the influences can serve as weights
 _POINTS_ON_A_PLANE = 8192
@@ -73,11 +74,19 @@ def by_shift(case: Case, shift: Callable[[Case], float], step: float) -> Array:
     return _inward_differences(case, lambda column, law: shift(case.with_laws({names[column]: law})), lambda _: step)
 
 
-def stated_moments(case: Case) -> Array:
-    """Rows of the means and standard deviations as the user states them: of one load, not of its maximum."""
-    joint = case.joint
-    stated = Joint({name: case.stated_laws[name] for name in joint.names}, {})
-    return np.array([stated.means, stated.stds])
+def by_new_analyses(case: Case, name: str, beta_of: Callable[[Case], float]) -> Array:
+    """∂β/∂μ and ∂β/∂σ of a load that the steps of a period hide, by central differences."""
+    law = case.stated_laws[name]
+    size = _SIMULATED_STEP * law.std
+    held = {key: value for key, value in case.stated_laws.items() if key == f"char({name})"}
+
+    def beta(by_mean: float, by_std: float) -> float:
+        return beta_of(case.with_laws({name: law.with_moments(law.mean + by_mean, law.std + by_std), **held}))
+
+    if not (law.continuous and math.isfinite(size)):
+        return np.full(2, math.nan)
+    slopes = np.array([beta(size, 0) - beta(-size, 0), beta(0, size) - beta(0, -size)]) / (2 * size)
+    return np.where(np.isfinite(slopes), slopes, math.nan)
 
 
 def _joint_with(case: Case, column: int, law: Law) -> Joint | None:
@@ -97,7 +106,7 @@ def _inward_differences(case: Case, change: Callable[[int, Law], float], step: C
     """
     rows = np.full((2, case.joint.dimension), math.nan)
     for column, name in enumerate(case.joint.names):
-        if not case.joint.laws[column].continuous:
+        if not case.joint.laws[column].continuous or name not in case.statement.base.laws:
             continue
         law = case.stated_laws[name]
         try:

@@ -1,4 +1,4 @@
-"""Importance factors of one event, and the error in β from fixing variables at their means.
+"""Importance factors of one event.
 
 References
 ----------
@@ -8,42 +8,45 @@ References
 
 from __future__ import annotations
 
+import dataclasses
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from relcore.arrays import Array
-from relcore.case.case import Case
+from relcore.case.case import Case, Feature
 from relcore.case.events import Event
+from relcore.case.posterior import Posterior
+from relcore.case.response import Response
 from relcore.case.snapshot import Snapshot
+from relcore.errors import ModelError, ProblemError
 from relcore.evaluation.checks import prepared
 from relcore.evaluation.evaluator import OutOfCalls
-from relcore.formula import variable_of
 from relcore.methods.conditioning import observed_points
-from relcore.methods.form import Form, first_order
-from relcore.methods.results import NO_FAILURES, NOT_CONVERGED, OK, Estimate
+from relcore.methods.form import Form, first_order, spot_check
+from relcore.methods.results import NOT_CONVERGED, OK, Estimate
 from relcore.methods.search.design_points import Search
 from relcore.methods.search.planes import Plane
 from relcore.methods.search.surface import Surface
 from relcore.methods.search.symmetry import interchangeable
-from relcore.notices import Code, Notice
+from relcore.model.dependence import Joint
+from relcore.notices import MORE_CALLS, Code, Notice
 from relcore.studies.ranking import derivatives
 from relcore.studies.study import Study
 
 Cut = tuple[int, ...]
 
 _NOTHING_LEFT = 1e-6  # of g's variance: less is the design-point search's own error
-_LEAST_BETA = 1e-3  # a change relative to a smaller β means nothing
+LEAST_BETA = 1e-3  # a change relative to a smaller β means nothing
 
 
 def sigma_factors(stds: Array, dbeta_dstd: Array) -> Array:
     """Sᵢ = σᵢ·∂Pf/∂σᵢ ÷ (2·Σₖ σₖ·∂Pf/∂σₖ) of [1]. β serves for Pf, since ∂Pf = −φ(β)·∂β and the factor cancels."""
     terms = stds * dbeta_dstd
     total = np.nansum(terms)
-    return terms / (2 * total) if abs(total) > _LEAST_BETA else terms * math.nan
+    return terms / (2 * total) if abs(total) > LEAST_BETA else terms * math.nan
 
 
 def combined_factors(stds: Array, dbeta_dmean: Array, dbeta_dstd: Array) -> Array:
@@ -65,46 +68,46 @@ def partial_factor(design_value: float, characteristic: float, alpha: float) -> 
     return design_value / characteristic if alpha * characteristic > 0 else characteristic / design_value
 
 
-class FixedAnalysis(NamedTuple):
-    """β before and after some variables are fixed, both from one `source`: "form" or "simulation"."""
-
-    before: float
-    after: float
-    source: str
-
-    @property
-    def error(self) -> float:
-        """The change as a fraction of β. Infinite where nothing can fail any more."""
-        if self.after == self.before:
-            return 0.0
-        if self.after == math.inf and math.isfinite(self.before):
-            return math.inf
-        return self.after / self.before - 1 if _LEAST_BETA < abs(self.before) < math.inf else math.nan
-
-
-def dropped_correlations(snapshot: Snapshot, names: Collection[str]) -> list[Notice]:
-    """A warning, if fixing these variables takes a correlation out of the problem."""
-    joint = snapshot.joint
-    tied = dict.fromkeys(variable_of(joint.names[column]) for column in joint.tied if joint.names[column] in names)
-    if not tied:
-        return []
-    cause = f"Fixing {' or '.join(tied)} drops its correlation: the other variables keep their own distributions."
-    return [Notice(Code.CAVEAT, cause, "To condition them on a value instead, draw a fragility curve.")]
-
-
 _MAX_FOR_ALL_STARTS = 20  # variables: past this, a new search starts from the known design points and the origin
 MAX_ANALYSES = 24  # different variables: up to here, each can have a new analysis of its own
 _FORM_IS_ROUGH = 0.05  # its distance from the simulated β, as a share of β
 _COSTLY = 100  # variables, from which a simulation takes seconds
 _COSTLY_COV = 0.03  # of such a simulation: about 0.3% of β
+_LOAD_COV = 0.02  # of the four simulations that give a load's derivatives
+_SPOT_CHECK = 512  # points
 _MAX_KNOWN = 12  # design points from which a search starts again
 
 
 def against_form(case: Case) -> str | None:
     """Why a search for design points would mislead, if it would."""
+    if case.has(Feature.SURVIVAL):
+        return "FORM cannot serve an observation of survival"
     if case.observed:
         return "FORM cannot serve observations on several variables"
     return "FORM cannot serve a variable with a mass" if case.joint.discrete else None
+
+
+def bearing_on(case: Case) -> set[str]:
+    """The random variables on which the case's β rests: by its limit states, by what was seen, or as parameters.
+
+    A variable whose mean contradicts an observation counts too, since the problem has no β with it fixed.
+    """
+    statement = case.statement
+    base = statement.base
+    margins = list(statement.margins.values())
+    if not case.has(Feature.SURVIVAL):  # which is of them all
+        margins = [margins[member] for member in base.event(case.event().name).members]
+    margins += [formula for name in case.observed if (formula := statement.observations[name].formula)]
+    with_model = any(statement.uses(margin, statement.resting_on(statement.outputs)) for margin in margins)
+    response = Response(
+        statement.sizes,
+        base.response.model if with_model else None,
+        statement.definitions(with_model),
+        {str(place): margin for place, margin in enumerate(margins)},
+    )
+    updated = [name for name in base.variables if isinstance(case.snapshot.laws[name], Posterior)]
+    ruled_out = [name for name in updated if case.fixing([name]).observed.keys() - case.observed.keys()]
+    return {*base.laws.behind(dataclasses.replace(base, response=response).inputs), *ruled_out}
 
 
 def _approximation(snapshot: Snapshot, event: Event, searches: Mapping[Cut, Search]) -> Estimate:
@@ -113,13 +116,20 @@ def _approximation(snapshot: Snapshot, event: Event, searches: Mapping[Cut, Sear
     return first_order(snapshot, event, {cut: [] if blind else search.planes for cut, search in searches.items()})
 
 
+def _offset(simulated: float, by_form: float) -> float:
+    return (simulated - by_form) / max(abs(by_form), 1)
+
+
 class Factors:
     """Rests on FORM where its search converges (`by_form`), and on simulation where it does not.
 
-    Unless it is `rough`, the search also starts from the failure regions that a simulation has found.
+    Unless it is `rough`, the search also starts from the failure regions that a simulation has found. Without
+    `searching`, all rests on simulation.
     """
 
-    def __init__(self, study: Study, form: Form | None = None, cov: float = 0.02, rough: bool = False) -> None:
+    def __init__(
+        self, study: Study, form: Form | None = None, cov: float = 0.02, rough: bool = False, searching: bool = True
+    ) -> None:
         # With observations nothing is searched, and each simulation prepares the model for itself.
         self.study = study if study.case.observed else study.with_model(prepared(study.model))
         self.model = self.study.model
@@ -128,6 +138,7 @@ class Factors:
         self.joint = self.case.joint
         self.event = event = study.event
         self.form = form or Form()
+        self.searching = searching
         self.cov = cov if self.joint.dimension < _COSTLY else max(cov, _COSTLY_COV)
         self._simulations: dict[frozenset[str], Estimate] = {}
         known = [] if rough else [point.u for point in self.simulated().design_points[:_MAX_KNOWN]]
@@ -137,33 +148,50 @@ class Factors:
         self.by_form = self.approximation.status != NOT_CONVERGED
 
     def _search(self, case: Case, starts: int, known: Mapping[Cut, Sequence[Array]]) -> dict[Cut, Search]:
-        if against_form(case):
+        if against_form(case) or not self.searching:
             return dict.fromkeys(known, Search([]))
         return Form(starts=starts, max_iterations=self.form.max_iterations).search(self.model.of(case.snapshot), known)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The user's random variables. The joint lacks the loads that the steps hide, and has variables of its own."""
+        stated = set(self.case.stated.variables)
+        return [name for name in dict.fromkeys((*self.joint.names, *self.case.statement.loads)) if name in stated]
+
+    @cached_property
+    def bearing(self) -> set[str]:
+        return bearing_on(self.case)
 
     @cached_property
     def twins(self) -> Array:
         """For each variable, the column of the first that is interchangeable with it: they have the same factors."""
         first = np.arange(self.joint.dimension)
-        if not (self.joint.tied or self.joint.dependent or self.case.observed):
+        if self.joint.dimension and not (self.joint.tied or self.joint.dependent or self.case.observed):
             for group in interchangeable(Surface(self.model, self.event), self.snapshot, np.random.default_rng(0)):
                 first[group] = group[:, :1]
         return first
 
+    @cached_property
+    def stand_ins(self) -> dict[str, str]:
+        """For each of `names`, the twin whose new analysis serves for it too."""
+        twins = {name: self.joint.names[twin] for name, twin in zip(self.joint.names, self.twins, strict=True)}
+        laws = self.case.stated_laws  # twins as they are drawn may have been stated with different means
+        return {name: twins[name] if laws.get(twins.get(name, "")) == laws[name] else name for name in self.names}
+
     @property
     def many(self) -> bool:
         """Whether there are too many different variables to analyse again for each."""
-        return len(np.unique(self.twins)) > MAX_ANALYSES
+        return len(set(self.stand_ins.values())) > MAX_ANALYSES
 
     @property
     def form_is_rough(self) -> bool:
         simulated = self.simulated()
-        return simulated.status == OK and abs(simulated.beta - self.beta) > _FORM_IS_ROUGH * max(abs(self.beta), 1)
+        return simulated.status == OK and abs(_offset(simulated.beta, self.beta)) > _FORM_IS_ROUGH
 
     @property
-    def prefers_simulation(self) -> bool:
-        """Whether FORM is far out, and a simulation for each variable can be afforded in its place."""
-        return not self.many and self.joint.dimension < _COSTLY and self.form_is_rough
+    def can_simulate(self) -> bool:
+        """Whether a simulation for each variable can be afforded in the place of FORM."""
+        return not self.many and self.joint.dimension < _COSTLY
 
     def _shared(self, values: Array) -> Array:
         """The mean over interchangeable variables, which makes up for the equal design points that were not found."""
@@ -183,10 +211,17 @@ class Factors:
         return sorted((plane for planes in self.found.values() for plane in planes), key=lambda p: abs(p.beta))
 
     def simulated(self, fixed: Collection[str] = ()) -> Estimate:
-        key = frozenset(fixed).intersection(self.joint.names)
+        key = frozenset(fixed)
         if key not in self._simulations:
             self._simulations[key] = self.study.estimate(self.case.fixing(key), "auto", target_cov=self.cov)
         return self._simulations[key]
+
+    def warnings_of(self, estimate: Estimate) -> Iterator[Notice]:
+        """Those of a simulation, without the advice to change its settings, which are not the user's here."""
+        remedy = MORE_CALLS if self.model.max_calls < math.inf else "Check the figure with `analyze()`."
+        for warning in estimate.warnings:
+            of_settings = warning.code in (Code.LARGE_ERROR, Code.MISSED_REGION, Code.SURROGATE_IN_DOUBT)
+            yield Notice(warning.code, warning.cause, remedy) if of_settings else warning
 
     @cached_property
     def influences(self) -> dict[Plane, float]:
@@ -204,7 +239,7 @@ class Factors:
 
     @cached_property
     def slopes(self) -> Array:
-        """Rows of ∂β/∂μ and ∂β/∂σ."""
+        """Rows of ∂β/∂μ and ∂β/∂σ, by the joint's columns."""
         return np.array([self._shared(row) for row in self._own_slopes()])
 
     def _own_slopes(self) -> Array:
@@ -225,17 +260,41 @@ class Factors:
         return slopes
 
     @cached_property
+    def stated_slopes(self) -> Array:
+        """The same by `names`."""
+        known = dict(zip(self.joint.names, self.slopes.T, strict=True))
+        known |= dict.fromkeys(set(self.names) - self.bearing, np.zeros(2))
+        return np.array([known[name] if name in known else self._slopes_of_load(name) for name in self.names]).T
+
+    def _slopes_of_load(self, name: str) -> Array:
+        def beta_of(case: Case) -> float:
+            estimate = self.study.estimate(case, "auto", target_cov=max(self.cov, _LOAD_COV))
+            return estimate.beta if estimate.status == OK else math.nan
+
+        try:
+            return derivatives.by_new_analyses(self.case, name, beta_of)
+        except ModelError:
+            raise
+        except (ProblemError, ArithmeticError, OutOfCalls):  # such as a load at the edge of its family
+            return np.full(2, math.nan)
+
+    @cached_property
     def moments(self) -> Array:
-        """Rows of the means and the standard deviations to which `slopes` refer."""
-        return derivatives.stated_moments(self.case)
+        """Rows of the means and standard deviations as the user states them: of one load, not of its maximum."""
+        stated = Joint({name: self.case.stated_laws[name] for name in self.names}, {})
+        return np.array([stated.means, stated.stds])
 
     @property
     def sigma_factor(self) -> Array:
-        return sigma_factors(self.moments[1], self.slopes[1])
+        return sigma_factors(self.moments[1], self.stated_slopes[1])
 
     @property
     def combined_factor(self) -> Array:
-        return combined_factors(self.moments[1], *self.slopes)
+        return combined_factors(self.moments[1], *self.stated_slopes)
+
+    def by_name(self, values: Array, idle: float = 0.0) -> dict[str, float]:
+        """Figures in the order of `names`, for every variable of the problem. The others get `idle`."""
+        return dict.fromkeys(self.case.stated.variables, idle) | dict(zip(self.names, values.tolist(), strict=True))
 
     def predicted(self, fixed: Collection[str]) -> float:
         """The error in β that the tangent plane predicts from fixing these variables."""
@@ -269,39 +328,15 @@ class Factors:
             gamma /= np.linalg.norm(gamma)
         return gamma
 
-    def exact(self, fixed: Collection[str], simulate: bool = False) -> float:
-        """The error in β by a new analysis with these variables at their means."""
-        return self.omission(fixed, simulate).error
-
-    def omission(self, fixed: Collection[str], simulate: bool = False) -> FixedAnalysis:
-        """By FORM where it converges both times and is near the truth; else by two simulations, never by one of each.
-
-        With many variables even a rough FORM serves, unless `simulate` is set.
-        """
-        if self.by_form and not simulate and not self.prefers_simulation:
-            after = self._form_beta(fixed)
-            if not math.isnan(after):
-                return FixedAnalysis(self.beta, after, "form")
-        before = self.simulated().beta
-        try:
-            estimate = self.simulated(fixed)
-        except OutOfCalls:
-            return FixedAnalysis(before, math.nan, "simulation")
-        return FixedAnalysis(before, math.inf if estimate.status == NO_FAILURES else estimate.beta, "simulation")
-
-    def _form_beta(self, fixed: Collection[str]) -> float:
-        """The search starts from the design points that are known, so that it loses none."""
-        if set(fixed).isdisjoint(self.joint.names):
-            return self.beta
+    def form_beta(self, fixed: Collection[str]) -> float:
+        """FORM's β with these variables fixed. NaN where it has none, or where a simulation should take its place."""
         case = self.case.fixing(fixed)
         snapshot = case.snapshot
-        if not snapshot.dimension:
-            return math.nan
         columns = {name: column for column, name in enumerate(self.joint.names)}
-        if not columns.keys() >= set(snapshot.joint.names):  # fixing a load has changed how the period is modelled
+        if not snapshot.dimension or not columns.keys() >= set(snapshot.joint.names):
             return math.nan
         kept = [columns[name] for name in snapshot.joint.names]
-        known = {
+        known = {  # the search starts from these, so that it loses no design point
             cut: list(
                 snapshot.joint.to_u(self.joint.to_x(np.array([plane.u for plane in planes[:_MAX_KNOWN]]))[:, kept])
             )
@@ -309,7 +344,14 @@ class Factors:
         }
         starts = self.form.starts if snapshot.dimension <= _MAX_FOR_ALL_STARTS else 1
         searches = self._search(case, starts, known)
-        return _approximation(snapshot, self.event, searches).beta
+        beta = _approximation(snapshot, self.event, searches).beta
+        if math.isfinite(beta) and self.can_simulate and self.model.remaining >= _SPOT_CHECK:
+            surface = Surface(self.model.of(snapshot), self.event)
+            checked, _ = spot_check(surface, [search.planes for search in searches.values()], _SPOT_CHECK)
+            # FORM's error cancels from the change in β only if it is alike before and after.
+            if abs(_offset(checked, beta) - _offset(self.simulated().beta, self.beta)) > _FORM_IS_ROUGH / 2:
+                return math.nan
+        return beta
 
     def shifted_beta(self, changed: Case) -> float:
         """β of a slightly changed problem, to first order: each plane moves by the change in g at its design point."""

@@ -1,4 +1,4 @@
-"""Which variables can be fixed at their means: the error from fixing each one, and the largest set that may be.
+"""What fixing variables at their stated means does to β, in the user's own problem.
 
 A new analysis for each of n variables takes a time that grows as n². Interchangeable variables share one. Among
 many different variables only the most important get one, and for each of the others one model call at the
@@ -9,22 +9,25 @@ design point u* gives the first step of the new search:
 
 from __future__ import annotations
 
-import bisect
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from relcore.arrays import Array
 from relcore.case.events import Event
-from relcore.formula import elements, variable_of
+from relcore.errors import ModelError, ProblemError
+from relcore.evaluation.evaluator import OutOfCalls
+from relcore.formula import variable_of
+from relcore.methods.results import NO_FAILURES, OK, Estimate
 from relcore.methods.search.planes import Plane
-from relcore.model.distributions import Constant, Normal
-from relcore.model.problem import Problem
-from relcore.studies.ranking.factors import Factors, FixedAnalysis
+from relcore.notices import MORE_CALLS, Code, Notice
+from relcore.studies.ranking.factors import LEAST_BETA, Factors
 
 _AMONG_MANY = 8  # analyses, where there are many variables
 _BLOCK_NUMBERS = 250_000  # in one block of points: 2 MB
+_OUT_OF_CALLS = Notice(Code.OUT_OF_CALLS, "The calls ran out.", MORE_CALLS)
 
 
 def one_step_betas(u: Array, alpha: Array, g: Array) -> Array:
@@ -33,43 +36,113 @@ def one_step_betas(u: Array, alpha: Array, g: Array) -> Array:
         return (alpha @ u - alpha * u + g) / np.sqrt(1 - alpha**2)
 
 
-def with_fixed(problem: Problem, names: Collection[str]) -> Problem:
-    """The problem with these variables made constants. Their correlations go."""
-    fixed = [element for name in names for element in elements(name, problem.variables[name].size)]
-    laws = problem._case().fixing(fixed).stated_laws
-    variables = dict(problem.variables)
-    for name in names:
-        old = variables[name]
-        value = laws[elements(name, old.size)[0]].mean
-        about = {"unit": old.unit or None, "description": old.description or None, "size": old.size}
-        characteristic = laws.get(f"char({name})")
-        if characteristic and value * characteristic.mean > 0:  # formulas may still use char(Q)
-            variables[name] = Normal(
-                characteristic=characteristic.mean, bias=value / characteristic.mean, std=0, **about
-            )
-        else:
-            variables[name] = Constant(value, **about)
-    correlation = {
-        pair: rho for pair, rho in problem.correlation.items() if all(variable_of(n) not in names for n in pair)
-    }
-    return problem.replace(variables=variables, correlation=correlation)
+class FixedAnalysis(NamedTuple):
+    """β before and after some variables are fixed, both from one `source`: "form" or "simulation".
+
+    Attributes
+    ----------
+    doubt
+        Half the width of the 95% interval of the change in β.
+    settled
+        The answer where it takes no figure: yes if β does not rest on the variables, no if they cannot be fixed at all.
+    """
+
+    before: float
+    after: float
+    source: str
+    doubt: float = 0.0
+    settled: bool | None = None
+
+    @property
+    def error(self) -> float:
+        """The change as a fraction of β. Infinite where nothing can fail any more."""
+        if self.settled or self.after == self.before:
+            return 0.0
+        if self.after == math.inf and math.isfinite(self.before):
+            return math.inf
+        return self.after / self.before - 1 if LEAST_BETA < abs(self.before) < math.inf else math.nan
+
+    def within(self, tolerance: float) -> bool | None:
+        """None where the figures could not tell."""
+        if self.settled is not None:
+            return self.settled
+        slack = self.doubt / max(abs(self.before), LEAST_BETA)
+        return True if abs(self.error) + slack <= tolerance else False if abs(self.error) - slack > tolerance else None
 
 
-def each_fixed(factors: Factors, simulate: bool = False) -> list[FixedAnalysis]:
-    """β before and after each variable of the joint is fixed alone."""
-    names = factors.joint.names
-    columns = np.unique(factors.twins)
-    unknown = FixedAnalysis(factors.simulated().beta, math.nan, "simulation")
-    omissions = dict.fromkeys(columns.tolist(), unknown)
-    if factors.many:
-        importance = np.nan_to_num(factors.combined_factor)
-        if factors.by_form and not simulate:
-            betas = _stepped(factors)
-            omissions = {column: FixedAnalysis(factors.beta, float(betas[column]), "form") for column in omissions}
-            importance = np.nan_to_num(np.abs(betas - factors.beta), nan=np.inf)
-        columns = columns[np.argsort(-importance[columns], kind="stable")[:_AMONG_MANY]]
-    omissions |= {column: factors.omission([names[column]], simulate) for column in columns.tolist()}
-    return [omissions[column] for column in factors.twins.tolist()]
+def _figures(estimate: Estimate) -> tuple[float, float]:
+    """β and half the width of its interval. That nothing failed counts only after a search of the tails."""
+    if estimate.status == NO_FAILURES:
+        return (math.inf, 0.0) if estimate.details.get("tails_searched", True) else (math.nan, math.inf)
+    lowest, highest = estimate.beta_interval or (0.0, 0.0)
+    return estimate.beta, math.inf if estimate._incomplete else (highest - lowest) / 2 if highest > lowest else 0.0
+
+
+class Omissions:
+    """New analyses of the problem of `factors`, each with some variables fixed."""
+
+    def __init__(self, factors: Factors) -> None:
+        self.factors = factors
+        self.bearing = factors.bearing
+        self._troubles: dict[frozenset[str], Notice] = {}
+
+    def of(self, names: Collection[str], simulate: bool = False) -> FixedAnalysis:
+        """By FORM where it converges both times and is near the truth; else by two simulations, never by one of each.
+
+        With many variables even a rough FORM serves, unless `simulate` is set.
+        """
+        factors = self.factors
+        fixed = frozenset(self.bearing.intersection(names))
+        by_form = factors.by_form and not simulate and not (factors.can_simulate and factors.form_is_rough)
+        if not fixed:
+            beta = factors.beta if by_form else factors.simulated().beta
+            return FixedAnalysis(beta, beta, "form" if by_form else "simulation", settled=True)
+        before, doubt_before = _figures(factors.simulated())
+        try:
+            if by_form and not math.isnan(after := factors.form_beta(fixed)):
+                return FixedAnalysis(factors.beta, after, "form")
+            estimate = factors.simulated(fixed)
+        except OutOfCalls:
+            self._troubles[fixed] = _OUT_OF_CALLS
+            return FixedAnalysis(before, math.nan, "simulation")
+        except ModelError:
+            raise
+        except ProblemError as error:  # such as for a mean that a proof load has ruled out
+            cause = f"The problem is refused ({str(error).partition('. ')[0].rstrip('.')})."
+            self._troubles[fixed] = Notice(Code.CAVEAT, cause, "Keep it random.")
+            return FixedAnalysis(before, math.nan, "simulation", settled=False)
+        after, doubt = _figures(estimate)
+        if estimate.status != OK and after != math.inf:
+            self._troubles[fixed] = next(factors.warnings_of(estimate))
+        return FixedAnalysis(before, after, "simulation", math.hypot(doubt_before, doubt))
+
+    def each(self, simulate: bool = False) -> list[FixedAnalysis]:
+        """For each of the factors' `names`, fixed alone."""
+        factors = self.factors
+        chosen = [name for name in dict.fromkeys(factors.stand_ins.values()) if name in self.bearing]
+        found = dict.fromkeys(chosen, FixedAnalysis(factors.simulated().beta, math.nan, "simulation"))
+        if factors.many:
+            importance = factors.by_name(np.nan_to_num(factors.combined_factor))
+            if factors.by_form and not simulate:
+                betas = _stepped(factors)
+                found = {name: FixedAnalysis(factors.beta, b, "form") for name, b in factors.by_name(betas).items()}
+                importance = factors.by_name(np.nan_to_num(np.abs(betas - factors.beta), nan=np.inf))
+            chosen = sorted(chosen, key=lambda name: -importance[name])[:_AMONG_MANY]
+        found |= {name: self.of([name], simulate) for name in chosen}
+        idle = self.of([], simulate)
+        return [found[twin] if twin in self.bearing else idle for twin in factors.stand_ins.values()]
+
+    def warnings(self, names: Collection[str]) -> Iterator[Notice]:
+        """About the analyses so far, which fixed some of these variables."""
+        joints = self.factors.joint, self.factors.case.stated.joint  # the second has the loads
+        tied = {joint.names[column] for joint in joints for column in joint.tied}
+        if dropped := " or ".join(dict.fromkeys(variable_of(name) for name in names if name in tied)):
+            cause = f"Fixing {dropped} drops its correlation: the other variables keep their own distributions."
+            yield Notice(Code.CAVEAT, cause, "To condition them on a value instead, draw a fragility curve.")
+        sets: dict[Notice, dict[str, None]] = {}
+        for fixed, trouble in self._troubles.items():
+            sets.setdefault(trouble, {})[" and ".join(sorted(set(map(variable_of, fixed))))] = None
+        yield from (f"With {', or '.join(labels)} fixed: " + trouble for trouble, labels in sets.items())
 
 
 def _stepped(factors: Factors) -> Array:
@@ -91,7 +164,7 @@ def _stepped(factors: Factors) -> Array:
 def _stepped_plane(factors: Factors, cut: tuple[int, ...], point: Plane) -> Array:
     joint = factors.joint
     x = joint.to_x(point.u[None])
-    centres = joint.means
+    centres = np.array([factors.case.stated_laws[name].centre for name in joint.names])
     if point.sides:  # g has a kink at a joint design point, so the tangent plane stands in for it
         g = point.alpha * (point.u - joint.to_u(centres[None])[0])
     else:
@@ -101,31 +174,3 @@ def _stepped_plane(factors: Factors, cut: tuple[int, ...], point: Plane) -> Arra
             trials[np.arange(len(columns)), columns] = centres[columns]
             g[columns] = Event("", (cut,)).margin(factors.model(trials)) / point.slope
     return one_step_betas(point.u, point.alpha, g)
-
-
-def fixable(
-    problem: Problem, factors: Factors, errors: dict[str, float], tolerance: float, *, check: bool = True
-) -> tuple[tuple[str, ...], float]:
-    """The most variables that can be fixed together, and the error in β with them all fixed.
-
-    They are taken from the least important up, by their `errors` alone, for as long as β holds. With `check`, new
-    analyses say how long that is, and a simulation has the last word.
-    """
-    groups = {name: elements(name, v.size) for name, v in problem.variables.items() if v.std != 0}
-    groups = {name: group for name, group in groups.items() if group[0] in errors}
-
-    def error(names: list[str], simulate: bool = False) -> float:
-        fixed = [element for name in names for element in groups[name]]
-        return factors.exact(fixed, simulate) if check and fixed else sum(errors[element] for element in fixed)
-
-    # Each of many equal loads can be fixed at no error while the others stay, so a vector is judged whole.
-    alone = {name: abs(error([name]) if len(group) > 1 else errors[group[0]]) for name, group in groups.items()}
-    order = sorted((name for name in groups if alone[name] <= 2 * tolerance), key=alone.__getitem__)
-    count = bisect.bisect_left(range(len(order)), True, key=lambda last: not abs(error(order[: last + 1])) <= tolerance)
-    totals = np.cumsum([0, *(alone[name] for name in order)])
-    while not abs(checked := error(order[:count], simulate=True)) <= tolerance:
-        # Errors about add up, so the list is cut back in proportion.
-        allowed = totals[count] * (tolerance / abs(checked) if math.isfinite(checked) else 0.5)
-        count = min(int(np.searchsorted(totals, allowed, side="right")) - 1, count - max(count // 8, 1))
-    chosen = set(order[:count])
-    return tuple(name for name in groups if name in chosen), checked

@@ -4,35 +4,28 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from relcore import formatting as show
+from relcore.arrays import Array
+from relcore.case.case import Case, Feature
 from relcore.errors import number, require, require_known
-from relcore.formula import elements
+from relcore.formula import elements, variable_of
 from relcore.methods.base import configured
 from relcore.methods.estimators import METHODS
 from relcore.methods.form import Form
-from relcore.methods.results import OK
-from relcore.model.laws import NormalLaw
 from relcore.model.problem import Problem
-from relcore.notices import IN_FULL, MORE_CALLS, Code, Notice
+from relcore.notices import Code, Notice
 from relcore.results.base import Column
-from relcore.studies.lifetime.combination import on_leading_case
-from relcore.studies.ranking.by_surrogate import learn_for_ranking
-from relcore.studies.ranking.factors import (
-    MAX_ANALYSES,
-    Factors,
-    FixedAnalysis,
-    against_form,
-    dropped_correlations,
-    omission_from,
-    partial_factor,
-)
-from relcore.studies.ranking.fixing import each_fixed, fixable, with_fixed
+from relcore.studies.ranking.by_surrogate import on_learnt_surrogate
+from relcore.studies.ranking.caveats import listed, warnings_of
+from relcore.studies.ranking.factors import Factors, omission_from, partial_factor
+from relcore.studies.ranking.fixable import fixable, with_fixed
+from relcore.studies.ranking.fixing import FixedAnalysis, Omissions
+from relcore.studies.ranking.load_case import design_point_factors
 from relcore.studies.ranking.swarm import ProbablePoint, locate, not_located
 from relcore.studies.study import Study, StudyResult, opened
 from relcore.studies.support import NO_DENSITY
@@ -57,8 +50,10 @@ class Ranking(StudyResult):
         For each variable a dict of factors. Omission errors are fractions of β, and infinite
         where fixing the variable leaves no way to fail.
     fixable, fixable_error
-        The most variables that can be fixed at their means within `tolerance`, and the error in β
+        The most variables that can be fixed at their stated means within `tolerance`, and the error in β
         that a new simulation found with them all fixed.
+    undecided
+        The variables of which the calls could not tell whether they can be fixed too.
     swarm
         The most probable failure point, from which the density factors come.
     """
@@ -71,9 +66,10 @@ class Ranking(StudyResult):
     tolerance: float
     swarm: ProbablePoint
     warnings: tuple[Notice, ...]
+    undecided: tuple[str, ...] = ()
     _problem: Problem
 
-    _exported = "limit_state beta source variables fixable fixable_error tolerance warnings calls seed"
+    _exported = "limit_state beta source variables fixable fixable_error undecided tolerance warnings calls seed"
 
     def __getitem__(self, name: str) -> dict[str, float]:
         return dict(vars(self)["variables"][name])  # the field itself would copy every row
@@ -100,7 +96,13 @@ class Ranking(StudyResult):
             filled.discard("gamma")
         if "partial_factor" not in filled:
             filled.discard("design_value")
-        return [Column("variable", "Variable"), *(column for column in _COLUMNS if column.key in filled)]
+        answers = dict.fromkeys(self.fixable, "yes") | dict.fromkeys(self.undecided, "could not tell")
+        answers |= {name: show.MISSING for name, variable in self._problem.variables.items() if variable.std == 0}
+        return [
+            Column("variable", "Variable"),
+            *(column for column in _COLUMNS if column.key in filled),
+            Column("", "Can be fixed", of=lambda row: answers.get(variable_of(row["variable"]), "no")),
+        ]
 
     def _rows(self) -> list[dict[str, Any]]:
         return [
@@ -116,10 +118,16 @@ class Ranking(StudyResult):
         return 0.0 if key in ("most_probable_point", "design_value") and abs(value) < _NOISE * std < math.inf else value
 
     def _notes(self) -> list[str]:
-        names = _listed(self.fixable) or "nothing"
-        if self.fixable and not math.isnan(self.fixable_error):
+        within = f"within {100 * self.tolerance:g}% of β"
+        names = listed(self.fixable) or "nothing"
+        if self.fixable and self.fixable_error and not math.isnan(self.fixable_error):
             names += f" (a new simulation changes β by {show.percent(self.fixable_error)})"
-        return [f"Can be fixed within {100 * self.tolerance:g}% of β: {names}.", *self.warnings]
+        notes = [f"Can be fixed {within}: {names}."] if self.fixable or not self.undecided else []
+        if self.undecided:
+            notes.append(f"The study could not tell whether these can be fixed {within}: {listed(self.undecided)}.")
+        if self._problem._case().has(Feature.LOADS, Feature.OBSERVATIONS):
+            notes.append("A fixed variable stands at its stated mean throughout, even if it is a load or was observed.")
+        return [*notes, *self.warnings]
 
 
 def _factor(value: float) -> str:
@@ -145,10 +153,6 @@ _COLUMNS = (
     Column("omission_exact", "Fixed: exact", _change),
     Column("omission_simulated", "Fixed: simulated", _change),
 )
-
-
-def _listed(names: Any) -> str:
-    return ", ".join(names) if len(names) <= 12 else f"{', '.join(names[:10])} and {len(names) - 10} more"
 
 
 def rank(
@@ -207,63 +211,90 @@ def rank(
     with opened(rank, problem, limit_state, seed, options, method="kriging" if method == "kriging" else None) as study:
         if method == "auto":
             return _ranked(study, form, tolerance, simulate, rough)
-        by_surrogate = study.with_surrogate()
-        warnings = learn_for_ranking(by_surrogate)
-        ranking = _ranked(by_surrogate.on_best_guess(), form, tolerance, simulate, rough)
+        on_surrogate, warnings = on_learnt_surrogate(study, {name: [name] for name in study.case.joint.names})
+        ranking = _ranked(on_surrogate, form, tolerance, simulate, rough)
         swarm = dataclasses.replace(ranking.swarm, calls=0)
         return dataclasses.replace(ranking, calls=study.calls, swarm=swarm, warnings=(*warnings, *ranking.warnings))
 
 
 def _ranked(study: Study, form: Form, tolerance: float, simulate: bool, rough: bool) -> Ranking:
     problem = study.problem
-    study, case_warnings = on_leading_case(study)
-    factors = Factors(study, form, _ROUGH_COV if rough else _TARGET_COV, rough)
-    swarm = not_located(factors.snapshot) if rough else _swarm(factors)
-    columns = _factors(problem, factors, swarm) | _omissions(factors, simulate, rough)
-    table = {name: {key: values[name] for key, values in columns.items()} for name in factors.snapshot.variables}
-    # Where there was no new analysis, the σ-based factor stands in: it is about the error while that is small.
-    errors = {
-        name: _first_number(row, "omission_exact", "omission_predicted", "sigma_factor") for name, row in table.items()
+    case = study.case
+    factors = Factors(study, form, _ROUGH_COV if rough else _TARGET_COV, rough, searching=not case.stepwise)
+    at_point, case_warnings = design_point_factors(factors, form, rough)
+    swarm = _swarm(at_point, rough)
+    omissions = Omissions(factors)
+    skipped = [FixedAnalysis(factors.beta, math.nan, factors.source)] * len(factors.names)
+    exact = skipped if rough else omissions.each()
+    simulated = omissions.each(simulate=True) if simulate else skipped
+    columns = _factors(factors, at_point, swarm) | _design_values(problem, at_point)
+    columns |= {
+        "omission_exact": factors.by_name(np.array([omission.error for omission in exact])),
+        "omission_simulated": factors.by_name(
+            np.array([each.error for each in simulated]), 0.0 if simulate else math.nan
+        ),
+        "beta_before": factors.by_name(np.array([omission.before for omission in exact]), factors.beta),
+        "beta_fixed": factors.by_name(np.array([omission.after for omission in exact]), factors.beta),
     }
-    names, error = fixable(problem, factors, errors, tolerance, check=not rough)
+    table = {name: {key: values[name] for key, values in columns.items()} for name in case.stated.variables}
+    alone = dict(zip(factors.names, exact, strict=True))
+    choice = fixable(problem, omissions, alone, _guesses(case, table, rough), tolerance, check=not rough)
+    warnings = warnings_of(omissions, at_point, columns["omission_exact"], simulate, rough)
     return Ranking(
         beta=factors.beta,
         source=factors.source,
         variables=table,
-        fixable=names,
-        fixable_error=math.nan if rough else float(error),
+        fixable=choice.fixable,
+        fixable_error=choice.error,
+        undecided=choice.undecided,
         tolerance=tolerance,
         swarm=swarm,
-        warnings=(*_warnings(factors, table, simulate, rough), *swarm.warnings, *case_warnings),
+        warnings=tuple(dict.fromkeys((*warnings, *swarm.warnings, *case.snapshot.warnings, *case_warnings))),
         _problem=problem.copy(),
         **study.result_fields,
     )
 
 
-def _swarm(factors: Factors) -> ProbablePoint:
+def _swarm(factors: Factors, rough: bool) -> ProbablePoint:
+    case = factors.case
+    snapshot = case.stated if case.stepwise or case.observed else case.snapshot
+    if rough or case.stepwise:
+        return not_located(snapshot)
     for feature, obstacle in NO_DENSITY.items():
-        if names := factors.case.names_with(feature):
+        if names := case.names_with(feature):
             cause = f"There are no density factors: {obstacle.format(names[0])}."
-            return not_located(factors.snapshot, Notice(Code.CAVEAT, cause, "Go by the other factors."))
+            return not_located(snapshot, Notice(Code.CAVEAT, cause, "Go by the other factors."))
     starts = [factors.joint.to_x(point.u[None])[0] for point in factors.points]
     return locate(factors.model, factors.event, np.random.default_rng(factors.study.seed), starts=starts)
 
 
-def _first_number(row: dict[str, float], *keys: str) -> float:
-    return next((row[key] for key in keys if not math.isnan(row[key])), math.nan)
+def _guesses(case: Case, table: dict[str, dict[str, float]], rough: bool) -> dict[str, float]:
+    """Each variable's error with no new analysis: as predicted, or else its σ-based factor, which is about as large.
+
+    Neither knows that a load or an observed variable moves as it is fixed, so there a `rough` ranking has no guess.
+    """
+    guesses = {}
+    for name, row in table.items():
+        moves = case.stepwise or case.observed or case.stated_laws[name] != case.snapshot.laws[name]
+        guess = row["sigma_factor" if math.isnan(row["omission_predicted"]) else "omission_predicted"]
+        guesses[name] = math.nan if rough and moves else guess
+    return guesses
 
 
-def _factors(problem: Problem, factors: Factors, swarm: ProbablePoint) -> dict[str, dict[str, float]]:
-    """The columns that need no new analysis, each by variable."""
-    snapshot = factors.snapshot
-    joint = factors.joint
-    by_mean, by_std = factors.slopes
+def _factors(factors: Factors, at_point: Factors, swarm: ProbablePoint) -> dict[str, dict[str, float]]:
+    """The columns that come from the swarm, from the design points of `at_point`, and from the derivatives."""
+    by_mean, by_std = factors.stated_slopes
     means, stds = factors.moments
     density_factor = swarm.density_factor
-    by_density = omission_from(np.square([density_factor.get(name, math.nan) for name in joint.names]))
+
+    def in_order(values: Array) -> Array:
+        known = dict(zip(at_point.joint.names, values, strict=True))
+        return np.array([known.get(name, math.nan) for name in factors.names])
+
+    by_density = omission_from(np.square([density_factor[name] for name in factors.names]))
     arrays = {
-        "alpha": factors.alpha,
-        "gamma": factors.gamma,
+        "alpha": in_order(at_point.alpha),
+        "gamma": in_order(at_point.gamma),
         "sigma_factor": factors.sigma_factor,
         "combined_factor": factors.combined_factor,
         "dbeta_dmean": by_mean,
@@ -272,22 +303,23 @@ def _factors(problem: Problem, factors: Factors, swarm: ProbablePoint) -> dict[s
         "dbeta_dmean_times_mean": by_mean * means,
         "dbeta_dstd_times_std": by_std * stds,
         "dbeta_dstd_times_mean": by_std * means,
-        "omission_predicted": factors.predicted_alone if factors.by_form else by_density,
+        "omission_predicted": in_order(at_point.predicted_alone) if at_point.by_form else by_density,
         "omission_predicted_by_density": by_density,
     }
     columns = {"most_probable_point": swarm.x, "density_factor": density_factor}
-    columns |= {key: snapshot.by_variable(values, 0.0) for key, values in arrays.items()}
-    for name in set(snapshot.inputs).intersection(snapshot.variables).difference(joint.names):
+    columns |= {key: factors.by_name(values) for key, values in arrays.items()}
+    stated = factors.case.stated
+    for name in {*stated.inputs, *factors.snapshot.inputs}.intersection(stated.variables).difference(factors.names):
         columns["dbeta_dmean"][name] = columns["dbeta_dmean_times_mean"][name] = math.nan  # its value still counts
-    return columns | _design_values(problem, factors)
+    return columns
 
 
 def _design_values(problem: Problem, factors: Factors) -> dict[str, dict[str, float]]:
     """FORM's nearest design point, against each variable's characteristic value."""
     snapshot = factors.snapshot
     joint = factors.joint
-    values = dict.fromkeys(snapshot.variables, math.nan)
-    roles = dict.fromkeys(snapshot.variables, 0.0)
+    values = dict.fromkeys(factors.case.stated.variables, math.nan)
+    roles = dict.fromkeys(values, 0.0)
     if factors.by_form:
         nearest = factors.points[0]
         values = snapshot.by_variable(joint.to_x(nearest.u[None])[0])
@@ -295,7 +327,7 @@ def _design_values(problem: Problem, factors: Factors) -> dict[str, dict[str, fl
         sides = nearest.alpha.round(9)
         sides[joint.tied] = -factors.slopes[0, joint.tied]
         roles = snapshot.by_variable(np.nan_to_num(sides), 0.0)
-    characteristic = dict.fromkeys(snapshot.variables, math.nan)
+    characteristic = dict.fromkeys(values, math.nan)
     for name, variable in problem.variables.items():
         law = snapshot.laws.get(f"char({name})")
         characteristic |= dict.fromkeys(elements(name, variable.size), law.mean if law else math.nan)
@@ -304,90 +336,3 @@ def _design_values(problem: Problem, factors: Factors) -> dict[str, dict[str, fl
         "characteristic": characteristic,
         "partial_factor": {name: partial_factor(values[name], characteristic[name], roles[name]) for name in values},
     }
-
-
-def _omissions(factors: Factors, simulate: bool, rough: bool) -> dict[str, dict[str, float]]:
-    """The columns that come from fixing each variable and analysing again."""
-    snapshot = factors.snapshot
-    skipped = [FixedAnalysis(factors.beta, math.nan, factors.source)] * snapshot.dimension
-    exact = skipped if rough else each_fixed(factors)
-    simulated = each_fixed(factors, simulate=True) if simulate else skipped
-    return {
-        "omission_exact": snapshot.by_variable(np.array([omission.error for omission in exact]), 0.0),
-        "omission_simulated": snapshot.by_variable(
-            np.array([omission.error for omission in simulated]), 0.0 if simulate else math.nan
-        ),
-        "beta_before": snapshot.by_variable(np.array([omission.before for omission in exact]), factors.beta),
-        "beta_fixed": snapshot.by_variable(np.array([omission.after for omission in exact]), factors.beta),
-    }
-
-
-def _warnings(factors: Factors, table: dict[str, dict[str, float]], simulate: bool, rough: bool) -> Iterator[Notice]:
-    if rough:
-        yield Notice(Code.FIRST_GUESS, "This is a first guess, which no new analysis has checked.", IN_FULL)
-    else:
-        yield from _of_the_analyses(factors, simulate)
-    yield from (Notice(Code.CAVEAT, *caveat) for caveat in _caveats(factors))
-    yield from dropped_correlations(factors.snapshot, set(factors.joint.names))
-    if vital := [name for name, row in table.items() if row["omission_exact"] == math.inf]:
-        cause = f"With {' or '.join(vital)} fixed, no failure was found: it then seems impossible."
-        yield Notice(Code.CAVEAT, cause, "Keep it random.")
-
-
-def _caveats(factors: Factors) -> Iterator[tuple[str, str]]:
-    """Where a factor does not mean what it usually does, each with what to go by instead."""
-    joint = factors.joint
-    if factors.by_form and len(factors.points) > 1:
-        yield (
-            f"α and the derivatives combine {len(factors.points)} design points, and the design values are those of "
-            "the nearest.",
-            "Rank each failure mode as a limit state of its own to tell them apart.",
-        )
-    if joint.tied or not all(isinstance(law, NormalLaw) for law in joint.laws):
-        yield "The σ-based factor is derived for independent normal variables.", "Go by the exact omission errors."
-    if joint.singular:
-        yield "α cannot tell fully correlated variables apart.", "Go by the derivatives and the exact omission errors."
-    elif joint.tied:
-        yield "With correlation α depends on the order of the variables.", "Rank by γ."
-    unmoved = [name for name, slope in zip(joint.names, factors.slopes[1], strict=True) if math.isnan(slope)]
-    if 0 < len(unmoved) < joint.dimension:
-        yield (
-            f"There are no derivatives for {_listed(unmoved)}, so the σ-based and combined factors are shares among "
-            "the others only.",
-            "Go by the exact omission errors.",
-        )
-    if any(name.startswith("char(") for name in factors.snapshot.inputs):
-        yield "The factors hold each characteristic value as it is.", "Sweep a variable to let its value follow."
-
-
-def _of_the_analyses(factors: Factors, simulate: bool) -> Iterator[Notice]:
-    simulated = factors.simulated()
-    if not factors.by_form:
-        obstacle = against_form(factors.case)
-        yield Notice(
-            Code.CAVEAT if obstacle else Code.NO_DESIGN_POINT,
-            f"{obstacle or 'FORM did not converge'}, so there is no α and no design value. The derivatives come from "
-            "stored samples, and the predicted errors from the density factor.",
-            "Go by the exact errors, which come from simulation.",
-        )
-    elif factors.form_is_rough:
-        remedy = "Go by the exact omission errors, which come from simulation."
-        if not factors.prefers_simulation:
-            remedy = "Go by the simulated omission errors." if simulate else "`Pass simulate=True`."
-        cause = f"Simulation gives β = {simulated.beta:.2f}, so FORM's factors are rough here."
-        yield Notice(Code.POOR_APPROXIMATION, cause, remedy)
-    if factors.by_form and (ran_out := {search.ran_out for search in factors.searches.values()} - {None}):
-        code, remedy = (
-            (Code.OUT_OF_CALLS, MORE_CALLS) if "calls" in ran_out else (Code.MISSED_REGION, "Raise `starts`.")
-        )
-        yield Notice(code, "The search may have missed design points, and with them variables that matter.", remedy)
-    if simulated.status != OK or not factors.by_form:
-        yield from simulated.warnings
-    if factors.many:
-        others = "from one step of the search" if factors.by_form else "missing"
-        yield Notice(
-            Code.CAVEAT,
-            f"With over {MAX_ANALYSES} variables only the most important were analysed again, and the others' exact "
-            f"omission errors are {others}.",
-            "Fix any one with `omit()` to check it.",
-        )

@@ -5,16 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from relcore import formatting as show
-from relcore.errors import number, require, unknown
+from relcore.errors import number, require, require_known, unknown
 from relcore.formula import elements
+from relcore.methods.results import OK
 from relcore.model.problem import Problem
 from relcore.notices import Notice
 from relcore.results.base import Column
-from relcore.studies.lifetime.combination import on_leading_case
-from relcore.studies.ranking.factors import Factors, dropped_correlations
+from relcore.studies.ranking.by_surrogate import on_learnt_surrogate
+from relcore.studies.ranking.factors import Factors
+from relcore.studies.ranking.fixing import Omissions
+from relcore.studies.ranking.load_case import design_point_factors
 from relcore.studies.study import StudyResult, opened
 
 _TARGET_COV = 0.01  # of each simulation: the two βs then differ by chance far less than any tolerance
@@ -22,7 +25,7 @@ _TARGET_COV = 0.01  # of each simulation: the two βs then differ by chance far 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class OmissionStudy(StudyResult):
-    """β before and after the variables in `names` are fixed at their means.
+    """β before and after the variables in `names` are fixed at their stated means.
 
     Attributes
     ----------
@@ -32,6 +35,8 @@ class OmissionStudy(StudyResult):
         The relative change in β.
     predicted, sigma_factor
         That change as FORM's α predicts it, and as the sum of the σ-based factors does.
+    undecided
+        Whether the figures could not tell if the change is `within` the tolerance.
     """
 
     names: tuple[str, ...]
@@ -43,22 +48,24 @@ class OmissionStudy(StudyResult):
     sigma_factor: float
     tolerance: float
     warnings: tuple[Notice, ...]
+    undecided: bool = False
 
     _exported = (
-        "limit_state names beta beta_fixed source error predicted sigma_factor tolerance within warnings seed calls"
+        "limit_state names beta beta_fixed source error predicted sigma_factor tolerance within undecided warnings "
+        "seed calls"
     )
 
     @property
     def within(self) -> bool:
         """Whether the change in β is known to be within the tolerance."""
-        return abs(self.error) <= self.tolerance
+        return abs(self.error) <= self.tolerance and not self.undecided
 
     def _heading(self) -> str:
         source = "FORM" if self.source == "form" else self.source
         return f"{self.limit_state} with {', '.join(self.names) or 'nothing'} fixed, by {source}"
 
     def _columns(self) -> list[Column]:
-        answer = show.MISSING if math.isnan(self.error) else "yes" if self.within else "no"
+        answer = "could not tell" if self.undecided else "yes" if self.within else "no"
         return [
             Column("fixed", of=lambda _: ", ".join(self.names)),
             Column("beta", "β before", lambda beta: show.index(beta, 3)),
@@ -80,12 +87,13 @@ def omit(
     names: Sequence[str],
     limit_state: str | None = None,
     *,
+    method: Literal["auto", "kriging"] = "auto",
     tolerance: float = 0.05,
     simulate: bool = False,
     seed: int | None = 0,
     **options: Any,
 ) -> OmissionStudy:
-    """Fix several variables at their means, all at once, and find the error that this makes in β.
+    """Fix several variables at their stated means, all at once, and find the error that this makes in β.
 
     Parameters
     ----------
@@ -94,13 +102,15 @@ def omit(
         Variables, or elements of a vector such as "x[0]".
     limit_state
         By default the system, or the only limit state.
+    method
+        "kriging" works on a surrogate, for an expensive model.
     tolerance
         The relative change in β that is allowed.
     simulate
         Find both βs by simulation. Otherwise FORM gives both, where it converges for both.
     seed
     **options
-        Those of `analyze` that hold for any method.
+        Those of `analyze` that hold for any method, and the settings of "kriging".
 
     Returns
     -------
@@ -115,26 +125,38 @@ def omit(
     """
     names = (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
     require(0 < number(tolerance, "tolerance") < 1, "tolerance is a fraction of β, such as 0.05.")
-    with opened(omit, problem, limit_state, seed, options, until="both βs were found") as study:
+    require_known("method", ["auto", "kriging"], method)
+    kriging = "kriging" if method == "kriging" else None
+    with opened(omit, problem, limit_state, seed, options, method=kriging, until="both βs were found") as study:
         groups = {element: [element] for element in study.case.stated.variables}
         groups |= {name: elements(name, variable.size) for name, variable in problem.variables.items()}
         for name in names:
             if name not in groups:
                 raise unknown("variable", name, problem.variables)
         fixed = list(dict.fromkeys(element for name in names for element in groups[name]))
-        leading, warnings = on_leading_case(study)
-        factors = Factors(leading, cov=_TARGET_COV)
-        omission = factors.omission(fixed, simulate)
-        sigma_factors = factors.snapshot.by_variable(factors.sigma_factor, 0.0)
+        analysed, warnings = on_learnt_surrogate(study, {" and ".join(names): fixed}) if kriging else (study, [])
+        factors = Factors(analysed, cov=_TARGET_COV, searching=not study.case.stepwise)
+        omissions = Omissions(factors)
+        omission = omissions.of(fixed, simulate)
+        if omission.within(tolerance) and not (checked := omissions.of(fixed, simulate=True)).within(tolerance):
+            omission = omission if math.isnan(checked.after) else checked  # a simulation has the last word
+            undecided = checked.within(tolerance) is None
+        else:
+            undecided = omission.within(tolerance) is None
+        at_point, case_warnings = design_point_factors(factors, None, rough=False)
+        simulated = factors.simulated()
+        warnings += [*omissions.warnings(fixed), *(factors.warnings_of(simulated) if simulated.status != OK else ())]
+        sigma_factors = factors.by_name(factors.sigma_factor)
         return OmissionStudy(
             names=names,
             beta=omission.before,
             beta_fixed=omission.after,
             source=omission.source,
             error=omission.error,
-            predicted=factors.predicted(fixed),
+            predicted=at_point.predicted(fixed),
             sigma_factor=sum(sigma_factors[element] for element in fixed),
             tolerance=tolerance,
-            warnings=(*dropped_correlations(study.case.snapshot, fixed), *warnings),
+            warnings=tuple(dict.fromkeys((*warnings, *study.case.snapshot.warnings, *case_warnings))),
+            undecided=undecided,
             **study.result_fields,
         )

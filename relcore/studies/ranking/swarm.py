@@ -33,9 +33,9 @@ from relcore.model.laws import UniformLaw
 from relcore.model.problem import Problem
 from relcore.notices import MORE_CALLS, Code, Notice
 from relcore.results.base import Column, Tabular
-from relcore.studies.lifetime.combination import on_leading_case
 from relcore.studies.ranking.landscape import Landscape
-from relcore.studies.study import opened
+from relcore.studies.ranking.load_case import CASE_COV, leading_case
+from relcore.studies.study import Study, opened
 
 INERTIA = 0.75
 OWN_PULL = 1.5
@@ -130,9 +130,23 @@ def most_probable_point(
     particles = whole(particles, "particles", 2)
     iterations = whole(iterations, "iterations", 1)
     with opened(most_probable_point, problem, limit_state, seed, options, until="the swarm had started") as study:
-        leading, warnings = on_leading_case(study)
+        leading, warnings = _on_one_case(study)
         found = locate(prepared(leading.model), leading.event, np.random.default_rng(study.seed), particles, iterations)
         return dataclasses.replace(found, calls=study.calls, warnings=(*found.warnings, *warnings))
+
+
+def _on_one_case(study: Study) -> tuple[Study, tuple[Notice, ...]]:
+    """The study with one variable for each load, and its warnings."""
+    warnings = study.case.snapshot.warnings
+    if not study.case.stepwise:
+        return study, warnings
+    leading = leading_case(study, study.estimate(study.case, "auto", target_cov=CASE_COV).beta)
+    if not leading.stands_for_period:
+        raise study.refuse_period(
+            "period: this study needs one load case to stand for the period, and the worst has "
+            f"β = {show.index(leading.beta)} against {show.index(leading.exact)}."
+        )
+    return leading.study, (*warnings, leading.notice("These figures"))
 
 
 def not_located(snapshot: Snapshot, *warnings: Notice) -> ProbablePoint:
