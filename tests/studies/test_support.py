@@ -130,13 +130,20 @@ def test_a_refusal_is_the_tables_and_its_advice_works(study, name):
 
 @pytest.mark.parametrize(
     ("study", "name"),
-    [("rank", "decay"), ("rank", "proof load"), ("optimize", "proof load"), ("calibrate", "survived")],
+    [
+        ("rank", "decay"),
+        ("rank", "proof load"),
+        ("omit", "survived"),
+        ("optimize", "proof load"),
+        ("calibrate", "survived"),
+    ],
 )
 def test_kriging_is_refused_before_any_run_with_a_way_round(study, name):
     problem = PROBLEMS[name]
     runs = []
+    names = ["G"] if study == "omit" else []
     with pytest.raises(rc.ProblemError, match=f"{study} by Kriging cannot take") as raised:
-        getattr(rc, study)(problem, method="kriging", progress=runs.append)
+        getattr(rc, study)(problem, *names, method="kriging", progress=runs.append)
     ways = followed(str(raised.value).partition(". ")[2], study, problem, {"method": "kriging"})
     assert not runs and len(ways) == 2
     assert not any(rc.refusal(changed, other, **options) for other, changed, options in ways)
@@ -159,11 +166,11 @@ def test_the_way_round_asks_no_more_than_the_quantity_needs():
         rc.distribution(DECAYING.replace(observations={"so far": {"survived": 2}}), "R")
 
 
-def test_a_warning_advises_no_study_that_would_refuse():
-    for name, advised in (("correlated loads", False), ("dependent", True)):
-        problem = PROBLEMS[name].replace(definitions={"load": "G + Q"})
-        warnings = rc.distribution(problem, "load", samples=256, tail=0.1).warnings
-        assert "no Sobol indices" in warnings[-1] and ("rank" in warnings[-1].remedy) == advised
+@pytest.mark.parametrize("name", ["correlated loads", "dependent"])
+def test_a_warning_advises_a_study_that_takes_the_problem(name):
+    problem = PROBLEMS[name].replace(definitions={"load": "G + Q"})
+    warnings = rc.distribution(problem, "load", samples=256, tail=0.1).warnings
+    assert "no Sobol indices" in warnings[-1] and "rank" in warnings[-1].remedy and not rc.refusal(problem, "rank")
 
 
 def test_a_load_that_no_pulse_decides_is_refused_with_a_way_round():
