@@ -231,6 +231,11 @@ def test_a_short_tail_needs_evidence_only_where_it_fails(margin, fields, family)
     assert rc.fit(HEAVY, rc.Problem(variables, {"g": margin}, **fields), "X", method="form").best.family == family
 
 
+def test_a_small_budget_finds_the_tail_too():
+    problem = rc.Problem({"X": rc.Normal(mean=25, std=8)}, {"g": "100 - X"})
+    assert rc.fit(HEAVY, problem, "X", method="form", max_calls=50).best.family == "frechet"
+
+
 def test_without_a_problem_a_high_fractile_marks_a_load():
     assert rc.fit(HEAVY).best.family == "lognormal"
     assert "a fractile of 0.98" in str(rc.fit(HEAVY))

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from relcore.evaluation.evaluator import RUN_OPTIONS, evaluating
+from relcore.errors import ModelError
+from relcore.evaluation.evaluator import RUN_OPTIONS, OutOfCalls, evaluating
 from relcore.formula import variable_of
 from relcore.model.distributions import Distribution
 from relcore.model.problem import Problem
@@ -44,14 +45,15 @@ def failing_tails(problem: Problem, name: str, limit_state: str, options: Mappin
     columns = [column for column, element in enumerate(snapshot.joint.names) if variable_of(element) == name]
     if not columns:
         return TAILS
-    count = 1 if snapshot.response.functions else _BACKGROUNDS
+    count = 1 if snapshot.response.functions or options.get("max_calls") else _BACKGROUNDS
     backgrounds = np.random.default_rng(0).standard_normal((count, snapshot.dimension))
     backgrounds[0] = 0
     u = np.array([backgrounds] * 3)
     u[:, :, columns] = np.array([0, -_TAIL, _TAIL])[:, None, None]
-    with evaluating(snapshot, {key: options[key] for key in options if key in RUN_OPTIONS}) as model:
-        if model.remaining < 3 * count:
-            return TAILS
-        g = model.at_u(u.reshape(3 * count, -1))[:, snapshot.event(limit_state).members]
+    try:
+        with evaluating(snapshot, {key: options[key] for key in options if key in RUN_OPTIONS}) as model:
+            g = model.at_u(u.reshape(3 * count, -1))[:, snapshot.event(limit_state).members]
+    except (ModelError, OutOfCalls):  # the analyses may never go where the model crashes
+        return TAILS
     centre, *ends = np.split(g, 3)
     return tuple(tail for tail, end in zip(TAILS, ends, strict=True) if (end < centre).any()) or TAILS
