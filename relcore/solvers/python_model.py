@@ -121,7 +121,8 @@ class PythonModel:
         columns = [np.asarray(values) for values in returned]
         for column in columns:
             require(column.dtype.kind != "b", "the model returned True or False. Return a margin, such as R - S.")
-            require(column.dtype.kind in "fiu", f"the model must return real numbers, not {quote(column.tolist())}.")
+            if column.dtype.kind not in "fiu":  # quoting a whole block is slow, so not by `require`
+                raise ProblemError(f"the model must return real numbers, not {quote(column.tolist())}.")
             require(
                 column.size == count,
                 f"the model returned {column.size} value(s) for {count} point(s). If it takes one point at a time, "
