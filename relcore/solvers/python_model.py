@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from relcore.arrays import Array
+from relcore.arrays import Array, floats
 from relcore.errors import ProblemError, checking_keywords, quote, require, unknown
 from relcore.formula import check_name
 
@@ -118,7 +118,7 @@ class PythonModel:
             hasattr(returned, "__len__") and len(returned) == len(self.outputs),
             f"the model must return one value for each of {', '.join(self.outputs)}.",
         )
-        columns = [np.asarray(values) for values in returned]
+        columns = [np.asanyarray(values) for values in returned]
         for column in columns:
             require(column.dtype.kind != "b", "the model returned True or False. Return a margin, such as R - S.")
             if column.dtype.kind not in "fiu":  # quoting a whole block is slow, so not by `require`
@@ -128,7 +128,7 @@ class PythonModel:
                 f"the model returned {column.size} value(s) for {count} point(s). If it takes one point at a time, "
                 "use PythonModel(function, vectorized=False); if it returns several values, name them in outputs=.",
             )
-        return [column.astype(float).reshape(count) for column in columns]
+        return [np.array(floats(column, "the model's output")).reshape(count) for column in columns]
 
 
 _DOMAIN_ERRORS = ("math domain error", "expected a nonnegative", "expected a positive", "expected a number in range")
