@@ -6,7 +6,8 @@ import copy
 import functools
 import math
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, field
@@ -19,7 +20,8 @@ from relcore.arrays import Array
 from relcore.case.response import Stage
 from relcore.case.snapshot import Snapshot
 from relcore.errors import Cancelled, ModelError, require, require_known, whole
-from relcore.evaluation import digits, resuming
+from relcore.evaluation import digits, interrupts, local, resuming
+from relcore.evaluation.formats import lost_digits
 from relcore.evaluation.runs import Evaluated, Runs, evaluate, run_blocks
 from relcore.evaluation.scales import divided
 from relcore.evaluation.store import Store
@@ -68,6 +70,7 @@ class Ledger:
     in_blocks: dict[str, bool] = field(default_factory=dict)  # for each stage that has been checked
     ratios: dict[str, bool] = field(default_factory=dict)  # for each limit state that has been tested
     warnings: list[Notice] = field(default_factory=list)
+    formats_told: set[str] = field(default_factory=set)  # placeholders that lose digits
     step: float | None = None
     store_checked: bool = False
     seen: list[tuple[Snapshot, Array, Array]] = field(default_factory=list)  # x and g, of the first calls
@@ -177,9 +180,23 @@ class Evaluator:
 
     def run_checks(self, task: Callable[[Any], Any], jobs: Iterable[Any]) -> list[Any]:
         """Run a check where the model runs, past the store. The caller charges for it."""
-        outcomes = dict(completed(self.executor, task, jobs, self._cancelled))
+        outcomes = dict(self._completed(task, jobs, self._cancelled))
         self.check_cancel()
         return [outcomes[position] for position in sorted(outcomes)]
+
+    def _completed(
+        self, task: Callable[[Any], Any], jobs: Iterable[Any], stop: Callable[[], bool], inputs_of: Any = None
+    ) -> Generator[tuple[int, Any]]:
+        if self.slots and not self.executor and self.snapshot.response.stages and not local.has_turn():
+            task = functools.partial(local.in_turn, 1, stop, task)  # workers=1 runs here, and still takes a licence
+        return completed(self.executor, task, jobs, stop, inputs_of)
+
+    def _tell_of_formats(self) -> None:
+        """The estimates carry this warning too, but only once their runs have been paid for."""
+        for placeholder, warning in lost_digits(self.snapshot).items():
+            if placeholder not in self.ledger.formats_told:
+                self.ledger.formats_told.add(placeholder)
+                warnings.warn(warning, UserWarning, stacklevel=2)
 
     def check_store(self) -> None:
         """Before its first use, see that the store's runs are this model's."""
@@ -194,6 +211,7 @@ class Evaluator:
         """g at each point, with shape (points, limit states); −∞ where it is undefined."""
         self.check_store()
         self._reserve(len(x))
+        self._tell_of_formats()
         g = np.empty((len(self.snapshot.response.names), len(x))).T
         rows = self._recall(x, g) if self.store else np.arange(len(x))
         if self.snapshot.response.stages and np.isnan(x).any():  # a parameter has left its range: nothing to run
@@ -228,34 +246,47 @@ class Evaluator:
         return max(min(size, math.ceil(count / (self.slots if self.executor else 1))), 1)
 
     def _run(self, x: Array, g: Array, pieces: list[Array]) -> Array:
-        """Fill in g. Returns the rows of the blocks that failed as a whole."""
-        recording = bool(self.store) or self._memory is not None
+        """Fill in g. Returns the rows that are still to run, as those of a block that failed as a whole.
+
+        Whatever stops the batch, the runs under way are taken in before it is raised.
+        """
+        store = self.store
+        recording = bool(store) or self._memory is not None
         task = functools.partial(evaluate, self.snapshot, self._block_stages, recording, _ATTEMPTS[self.on_error])
         jobs = (x if len(rows) == len(x) else x[rows] for rows in pieces)
-        fatal: list[FailedRun] = []
-        again = [np.empty(0, int)]
+        left = dict(enumerate(pieces))
+        errors: list[Exception] = []
 
         def stop() -> bool:
-            return self._cancelled() or bool(fatal)
+            return self._cancelled() or bool(errors) or interrupted() or bool(store and store.failed)
 
-        for position, piece in completed(self.executor, task, jobs, stop, lambda at: self._named(x[pieces[at][0]])):
-            rows = pieces[position]
-            if piece is None:
-                again.append(rows)
-                continue
-            g[slice(None) if len(rows) == len(g) else rows] = piece.g
-            if self.store:
-                self.store.record(self.snapshot, x[rows], piece)
-            self._remember(piece, slice(None))
-            if piece.error:
-                crash = self._note_crash(x[rows[0]], piece.error)
-                if not self._tolerates(x[rows[0]]):
-                    fatal.append(crash)
-            self._count(len(rows))
+        batch = self._completed(task, jobs, stop, lambda at: self._named(x[pieces[at][0]]))
+        with interrupts.held(bool(store)) as interrupted, store.saving(stop) if store else nullcontext():
+            try:
+                with closing(batch):
+                    for position, piece in batch:
+                        try:
+                            if piece and not (piece.error and interrupted()):
+                                self._take(x, g, left.pop(position), piece)
+                        except Exception as error:  # a crash of the model, or of `progress`
+                            errors.append(error)
+            finally:
+                if interrupted():
+                    raise KeyboardInterrupt from None
         self.check_cancel()
-        if fatal:
-            raise fatal[0].raised()
-        return np.sort(np.concatenate(again))
+        if errors:
+            raise errors[0]
+        return np.concatenate([np.empty(0, int), *left.values()])
+
+    def _take(self, x: Array, g: Array, rows: Array, piece: Evaluated) -> None:
+        g[slice(None) if len(rows) == len(g) else rows] = piece.g
+        if self.store:
+            self.store.record(self.snapshot, x[rows], piece)
+        self._remember(piece, slice(None))
+        crash = piece.error and self._note_crash(x[rows[0]], piece.error)
+        self._count(len(rows))
+        if crash and not self._tolerates(x[rows[0]]):
+            raise crash.raised()
 
     def _recall(self, x: Array, g: Array) -> Array:
         """Fill in what the store has, and return the rows that are still to run."""
@@ -331,7 +362,8 @@ def evaluating(snapshot: Snapshot, options: Mapping[str, Any]) -> Iterator[Evalu
     require("cancel" not in given or hasattr(given["cancel"], "is_set"), "cancel must be a threading.Event.")
     max_calls = whole(given["max_calls"], "max_calls", 1) if "max_calls" in given else math.inf
     executor, slots = choose_executor(given.get("executor"), given.get("workers"))
-    with closing(Store(given["store"])) if "store" in given else nullcontext() as store:
+    cancelled = given.get("cancel", threading.Event()).is_set
+    with closing(Store(given["store"], cancelled)) if "store" in given else nullcontext() as store:
         yield Evaluator(
             snapshot,
             max_calls=max_calls,
@@ -342,3 +374,5 @@ def evaluating(snapshot: Snapshot, options: Mapping[str, Any]) -> Iterator[Evalu
             slots=slots if executor or "workers" in given else 0,
             store=store,
         )
+        if store:
+            store.check()  # a study may have taken the error for one method's

@@ -16,9 +16,11 @@ import numpy as np
 from relcore.arrays import Array
 from relcore.case.response import Stage
 from relcore.case.snapshot import Snapshot
+from relcore.errors import ModelError
 from relcore.evaluation.runs import Runs, described
 from relcore.evaluation.store import Store
 from relcore.formula import Formula
+from relcore.solvers.external import refuse_no_room
 from relcore.solvers.python_model import PythonModel, Values
 
 _CANDIDATES = 2000
@@ -88,7 +90,10 @@ def _rerun(function: PythonModel, values: Values) -> Array | str:
     try:
         with np.errstate(all="ignore"):
             return np.concatenate(function._run(values, 1))
+    except ModelError:  # of the disk, and no sign of another model
+        raise
     except Exception as error:
+        refuse_no_room(error)
         return described(error)
 
 
@@ -98,7 +103,7 @@ def _digest(function: PythonModel) -> str:
         text = getattr(function, "template", None) or inspect.getsource(function.function)
     except (OSError, TypeError):
         text = ""
-    return hashlib.sha256(text.encode()).hexdigest()
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()
 
 
 def _whole(snapshot: Snapshot) -> Stage:

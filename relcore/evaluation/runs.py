@@ -13,6 +13,8 @@ from relcore.arrays import Array
 from relcore.case.response import Stage
 from relcore.case.snapshot import Snapshot
 from relcore.errors import ProblemError
+from relcore.evaluation import interrupts
+from relcore.solvers.external import ExternalModel, refuse_no_room
 from relcore.solvers.python_model import Values
 
 
@@ -38,13 +40,16 @@ class Runner:
         self.in_blocks = in_blocks
         self.recording = recording
         self.runs: dict[str, Runs] = {}
+        self.exposed = False  # a function has started a program of its own, which Ctrl-C would reach
 
     def __call__(self, stage: Stage, values: Values, count: int) -> list[Array]:
         function = stage.function
         if self.recording:  # before the call, so that a crash leaves its inputs
             self.runs[stage.name] = Runs(stage.matrix(values, count), np.full((count, len(stage.outputs)), np.nan))
         as_block = stage.name in self.in_blocks and count > 1
+        programs = interrupts.programs_started()
         outputs = function._run_block(values, count) if as_block else function._run(values, count)
+        self.exposed |= interrupts.programs_started() > programs and not isinstance(function, ExternalModel)
         if self.recording:
             self.runs[stage.name].outputs[:] = np.column_stack(outputs)
         return outputs
@@ -53,16 +58,22 @@ class Runner:
 def evaluate(
     snapshot: Snapshot, in_blocks: Collection[str], recording: bool, attempts: int, x: Array
 ) -> Evaluated | None:
-    """None asks for the same points again, one at a time, to find the one at fault."""
+    """None asks for the same points again: one at a time to find the one at fault, or because Ctrl-C spoilt the run.
+
+    What a function makes of a program that was interrupted, be it a crash or an old file's number, must not be stored.
+    """
+    presses = interrupts.presses()
     for _ in range(attempts):
         runner = Runner(in_blocks, recording)
         try:
-            return Evaluated(snapshot.response(snapshot.values_at(x), len(x), runner), runner.runs)
+            g = snapshot.response(snapshot.values_at(x), len(x), runner)
+            return None if runner.exposed and interrupts.presses() > presses else Evaluated(g, runner.runs)
         except Exception as error:
+            refuse_no_room(error)
             declared = all(function.vectorized for function in snapshot.response.functions)
             if isinstance(error, ProblemError) and (len(x) == 1 or declared):
                 raise
-            if len(x) > 1:
+            if len(x) > 1 or interrupts.presses() > presses:
                 return None
             message = described(error)
     return Evaluated(np.full((1, len(snapshot.response.names)), -np.inf), runner.runs, message)

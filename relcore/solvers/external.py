@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-import contextlib
+import codecs
+import errno
 import os
+import re
 import shutil
 import signal
-import subprocess
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from relcore.errors import ProblemError, checking_keywords, number, require
+from relcore.errors import ModelError, ProblemError, checking_keywords, number, require
 from relcore.solvers import solver_text
+from relcore.solvers.processes import run_program
 from relcore.solvers.python_model import PythonModel
 
 _QUOTED = 300  # characters of each of a failed program's outputs
-# Reads a process group, waits until its input closes, and ends that group.
-_GUARD = ["/bin/sh", "-c", 'read group && { read nothing; kill -s KILL -- "-$group"; }']
+_TOO_LARGE = getattr(signal, "SIGXFSZ", None)  # ends a program whose file passes the limit on size
 
 
 class ExternalModel(PythonModel):
@@ -32,7 +33,8 @@ class ExternalModel(PythonModel):
     template
         The text of the input file, or a Path to it. ``{{E}}``, ``{{x[0]}}`` and ``{{E:12.5e}}``
         stand for variables and constants. A plain placeholder gets 12 digits. One with a width
-        refuses a number that does not fit.
+        refuses a number that does not fit, and one with too few digits brings a warning. A file's
+        other bytes reach the program as they are, but for a byte-order mark.
     outputs
         Names of the values that one run gives.
     input_name
@@ -57,6 +59,7 @@ class ExternalModel(PythonModel):
     """
 
     gradient_step = 1e-2  # solvers print few digits
+    _encoding = "utf-8"
 
     @checking_keywords
     def __init__(
@@ -81,10 +84,10 @@ class ExternalModel(PythonModel):
             raise ProblemError(f"command: the program {str(command[0])!r} was not found.")
         require(Path(input_name).name == input_name, "input_name must be a plain file name.")
         require(number(timeout, "timeout") > 0, "timeout must be positive.")
-        try:
-            self.template = template.read_text(encoding="utf-8") if isinstance(template, Path) else template
-        except (OSError, UnicodeError) as error:
-            raise ProblemError(f"template: {error}") from None
+        if isinstance(template, Path):
+            self.template, self._encoding = _template_in(template)
+        else:
+            self.template = re.sub(r"(?<!\r)\n", os.linesep, template).removeprefix("\ufeff")
         require(
             solver_text.placeholders(self.template),
             "template: it holds no placeholder, which is one name, as in {{E}}. For a file, pass a Path.",
@@ -104,14 +107,23 @@ class ExternalModel(PythonModel):
 
     def _execute(self, /, **values: Any) -> Any:
         text = solver_text.filled(self.template, values)
-        if self.scratch:
-            Path(self.scratch).mkdir(parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix="relcore-run-", dir=self.scratch)).absolute()
-        (folder / self.input_name).write_text(text, encoding="utf-8")
         try:
-            _run_program(self.command, folder, self.timeout)
+            if self.scratch:
+                Path(self.scratch).mkdir(parents=True, exist_ok=True)
+            folder = Path(tempfile.mkdtemp(prefix="relcore-run-", dir=self.scratch)).absolute()
+            (folder / self.input_name).write_bytes(text.encode(self._encoding, "surrogateescape"))
+        except OSError as error:
+            raise ModelError(
+                f"the solver's input cannot be written ({error}). Make room, or give another folder as scratch."
+            ) from None
+        try:
+            code = run_program(self.command, folder, self.timeout)
+            _check_room(folder, code)
+            if code:
+                raise RuntimeError(f"the program ended with code {code}")
             returned = self._outputs_in(folder)
         except Exception as error:
+            refuse_no_room(error)
             raise RuntimeError(f"{error}{_printed(folder)} (its files are in {folder})") from error
         shutil.rmtree(folder, ignore_errors=True)
         return returned
@@ -130,52 +142,32 @@ class ExternalModel(PythonModel):
         return dict(zip(self.outputs, numbers, strict=True))
 
 
-def _run_program(command: Sequence[str], folder: Path, timeout: float) -> None:
-    with _guard() as guard, open(folder / "stdout.txt", "wb") as out, open(folder / "stderr.txt", "wb") as err:
-        process = subprocess.Popen(
-            command, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err, start_new_session=True
-        )
-        try:
-            guard(process.pid)
-            code = process.wait(timeout)
-        except subprocess.TimeoutExpired:
-            raise TimeoutError(f"the program timed out after {timeout:g} s") from None
-        finally:
-            _end(process)
-    if code:
-        raise RuntimeError(f"the program ended with code {code}")
+def _template_in(path: Path) -> tuple[str, str]:
+    """A file's text, and the encoding that gives its bytes back. Solvers cannot read UTF-16, so that becomes UTF-8."""
+    try:
+        data = path.read_bytes().removeprefix(codecs.BOM_UTF8)
+        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return data.decode("utf-16"), "utf-8"
+    except (OSError, UnicodeError) as error:
+        raise ProblemError(f"template: {error}") from None
+    try:
+        return data.decode(), "utf-8"
+    except UnicodeError:  # the bytes of any other code page come back too
+        return data.decode("cp1252", "surrogateescape"), "cp1252"
 
 
-def _end(process: subprocess.Popen[bytes]) -> None:
-    """End a program that is still running, with its children."""
-    if process.poll() is not None:
-        return
-    with contextlib.suppress(ProcessLookupError):
-        if os.name == "posix":
-            os.killpg(process.pid, signal.SIGKILL)
-        else:
-            process.kill()
-    process.wait()
+def refuse_no_room(error: Exception) -> None:
+    """A full disk is no crash of the model, which might be stored, and count as a failure of the structure."""
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        raise ModelError(f"the model has no room for its files ({error}). Make room on that disk.") from None
 
 
-@contextlib.contextmanager
-def _guard() -> Iterator[Callable[[int], Any]]:
-    """A function that takes a process group, which is then ended if Python dies inside the block.
-
-    A second process does it, since a signal handler could not be set from a thread and would not see SIGKILL.
-    """
-    if os.name != "posix":
-        yield lambda group: None
-        return
-    with subprocess.Popen(
-        _GUARD, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, start_new_session=True
-    ) as guard:
-        assert guard.stdin
-        pipe = guard.stdin.fileno()
-        try:
-            yield lambda group: os.write(pipe, b"%d\n" % group)
-        finally:
-            guard.kill()
+def _check_room(folder: Path, code: int) -> None:
+    """A program that could not write all of its output may leave a number that is cut short."""
+    if _TOO_LARGE and code in (-_TOO_LARGE, 128 + _TOO_LARGE):  # the second is how a shell reports it
+        raise OSError(errno.EFBIG, os.strerror(errno.EFBIG), str(folder))
+    (folder / ".room").write_bytes(b"room")
+    (folder / ".room").unlink()
 
 
 def _text(path: Path) -> str:

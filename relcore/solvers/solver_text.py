@@ -17,6 +17,7 @@ _PLACEHOLDER = re.compile(r"\{\{\s*(\w+)(?:\[(\d+)\])?\s*(?::([^}]*))?\}\}")
 # What was meant as a placeholder if it holds a name of the problem: {{S*1}}, {{S} or {S}}.
 _NEAR_PLACEHOLDER = re.compile(r"\{\{[^{}\n]*\}\}?|\{\s*\w+\s*\}\}")
 _WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d*)")
+_PRECISION = re.compile(r"(?:\.\d+)?[eEfFgG]?$")
 _NUMBER = re.compile(
     r"""(?P<mantissa> [-+]? (?: \d+\.?\d* | \.\d+ ) )
         (?: [edq] (?P<exponent> [-+]\d\d(?=\d\.) | [-+]?\d+(?=[-+]|$) )  # 1.2D+02, which the next field may touch
@@ -47,6 +48,10 @@ class Placeholder(NamedTuple):
             return format(value, self.spec)
         require(value.is_integer(), f"{self.text} writes whole numbers, but {self.name} is {value:g}.")
         return format(int(value), self.spec)
+
+    def rounded(self, value: float) -> float:
+        """What the solver reads for this value."""
+        return float(format(value, _PRECISION.findall(self.spec)[0]))
 
     def field(self, value: float) -> str:
         """The value as it stands in the file. One that is too wide would shift every later column."""

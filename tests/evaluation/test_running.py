@@ -4,6 +4,7 @@ import math
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -114,6 +115,59 @@ def test_default_threads_and_workers_equal_serial():
 def test_any_executor_equals_serial_even_with_a_lambda(make):
     with make() as executor:
         assert_equal_to_serial(executor=executor)
+
+
+def test_workers_run_a_function_of_a_served_script_and_of_a_module_beside_it(tmp_path, monkeypatch):
+    from bokeh.document import Document
+    from panel.io.handlers import ScriptHandler
+
+    (tmp_path / "beside_it.py").write_text("def load(S):\n    return S")
+    (tmp_path / "app.py").write_text(
+        "import beside_it\nclass Beam:\n    factor = 1\n"
+        "def margin(R, S):\n    return Beam.factor * R - beside_it.load(S)"
+    )
+    document, handler, before = Document(), ScriptHandler(filename=tmp_path / "app.py"), set(sys.modules)
+    handler.modify_document(document)
+    (script,) = (sys.modules[name] for name in set(sys.modules) - before if name.startswith("bokeh_app"))
+    assert rc.analyze(resistance_and_load(script.margin), "form", workers=2)["g"].beta == pytest.approx(3)
+
+
+def test_workers_find_a_module_whose_folder_was_added_after_they_started(tmp_path, monkeypatch):
+    rc.analyze(resistance_and_load(lambda R, S: R - S), "form", workers=2)
+    (tmp_path / "added_later.py").write_text("def margin(R, S):\n    return R - S")
+    monkeypatch.syspath_prepend(tmp_path)
+    problem = resistance_and_load(__import__("added_later").margin)
+    assert rc.analyze(problem, "form", workers=2)["g"].beta == pytest.approx(3)
+
+
+def test_a_model_that_cannot_be_sent_is_not_called_a_crash():
+    lock = threading.Lock()
+    with pytest.raises(rc.ProblemError, match="cannot be sent to other processes"):
+        rc.analyze(resistance_and_load(lambda R, S: R - S + lock.locked()), workers=2)
+
+
+@pytest.mark.parametrize("counts", [(2, 2, 2), (1, 1), (1, 2)])
+def test_analyses_at_once_share_the_count_of_workers(tmp_path, counts):
+    def licensed(R, S):
+        (licence := tmp_path / f"{os.getpid()}-{threading.get_ident()}").touch()
+        time.sleep(0.05)
+        taken = len(list(tmp_path.iterdir()))
+        licence.unlink()
+        assert taken <= max(counts), "no licence left"
+        return R - S
+
+    problem = resistance_and_load(rc.PythonModel(licensed, vectorized=False))
+    with ThreadPoolExecutor() as jobs:
+        results = list(jobs.map(lambda count: rc.analyze(problem, "mc", samples=8, workers=count), counts))
+    assert [result.calls for result in results] == [8] * len(counts)
+
+
+def test_a_model_may_make_an_analysis_of_its_own_with_the_one_licence():
+    def nested(R, S):
+        return R - S + rc.analyze(resistance_and_load(lambda R, S: R - S), "form", starts=1, workers=1)["g"].beta
+
+    problem = resistance_and_load(rc.PythonModel(nested, vectorized=False))
+    assert rc.analyze(problem, "form", starts=1, workers=1)["g"].beta == pytest.approx(153 / 50)
 
 
 def test_a_large_monte_carlo_run_sends_seeds_and_gets_counts_back():

@@ -1,0 +1,101 @@
+"""The processes behind `workers=`, which all the analyses of a Python process share.
+
+Each is a pool of one. A pool of several ends them all when one dies, and their runs with them.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Future, wait
+from typing import Any
+
+from relcore.solvers import processes
+
+_IDLE_SECONDS = 30  # after which a worker leaves
+
+_changed = threading.Condition()
+_waiting: list[int] = []  # threads, in the order in which they asked for a turn
+_running: set[int] = set()
+_idle: list[Any] = []
+
+if hasattr(os, "register_at_fork"):
+    for _inherited in (_waiting, _running, _idle):
+        os.register_at_fork(after_in_child=_inherited.clear)
+
+
+class Withdrawn(Exception):
+    """A job found its batch stopped before it started."""
+
+
+def has_turn() -> bool:
+    """Whether this thread is inside a run. An analysis that a model makes must not wait for that very run."""
+    return threading.get_ident() in _running
+
+
+def in_turn(limit: int, stop: Callable[[], bool], task: Callable[[Any], Any], job: Any) -> Any:
+    """Run the job once fewer than `limit` runs are under way, whichever analyses they are of: licences are counted."""
+    thread = threading.get_ident()
+    try:
+        with _changed:
+            _waiting.append(thread)
+            try:
+                while not stop() and (_waiting[0] != thread or len(_running) >= limit):
+                    _changed.wait(processes.POLL_SECONDS)
+            finally:
+                _waiting.remove(thread)
+                _changed.notify_all()
+            if stop():
+                raise Withdrawn
+            _running.add(thread)
+        return task(job)
+    finally:
+        with _changed:
+            _running.discard(thread)
+            _changed.notify_all()
+
+
+def on_worker(task: Callable[[Any], Any], job: Any) -> Any:
+    """Run the job in another process. If it is given up, that process is ended with all that it started."""
+    worker, future = _submitted(task, job)
+    try:
+        while not wait([future], processes.POLL_SECONDS).done:
+            processes.check_wanted()
+    except BaseException:
+        processes.end(process for pid in list(worker._processes) for process in processes.tree_of(pid))
+        worker.shutdown(kill_workers=True)
+        raise
+    _idle.append(worker)
+    return future.result()
+
+
+def _submitted(task: Callable[[Any], Any], job: Any) -> tuple[Any, Future[Any]]:
+    import loky
+
+    with _changed:
+        while _idle:
+            with contextlib.suppress(BrokenExecutor):  # it has died
+                return (worker := _idle.pop()), worker.submit(_with_path, sys.path, task, job)
+        worker = loky.ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(),))
+        return worker, worker.submit(task, job)
+
+
+def _with_path(path: list[str], task: Callable[[Any], Any], job: Any) -> Any:
+    """The caller may have added a model's folder since this worker started."""
+    sys.path += [folder for folder in path if folder not in sys.path]
+    return task(job)
+
+
+def _start(caller: int) -> None:
+    """Keep Ctrl-C from a worker and from the programs that it starts. The caller decides what becomes of them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if sys.platform == "win32":
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(None, True)
+    else:
+        os.setsid()
+    processes.end_with(caller)
