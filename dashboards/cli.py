@@ -6,6 +6,7 @@ import argparse
 import contextlib
 import gc
 import os
+import re
 import socket
 import sys
 from collections.abc import Sequence
@@ -30,8 +31,9 @@ def _parser() -> Parser:
         "--allow-origin",
         action="append",
         default=[],
-        metavar="HOST[:PORT]",
-        help="a name by which visitors reach the server",
+        metavar="URL",
+        help="an address at which visitors' browsers open the page, as https://lab.example.org or lab.example.org:5006;"
+        " may be repeated. It is no log-in: whoever can reach --host can read the problem and use the server",
     )
     parser.add_argument("--processes", type=int, default=1, metavar="N", help="for a class: one for each core (1)")
     return parser
@@ -54,15 +56,27 @@ def _write_report(problem: str | None, path: str) -> None:
     print(f"Wrote {path}")
 
 
+def _origin(address: str) -> str:
+    """As Bokeh compares it with what a browser sends: in lower case, with no scheme, path or usual port."""
+    parts = re.fullmatch(r"(?:(https?)://)?([\w.*-]+)(?::(\d{1,5}))?(?:[/?#].*)?", address.strip().lower(), re.ASCII)
+    if not parts or int(parts[3] or 0) > 65535:
+        raise rc.ProblemError(
+            f"--allow-origin {address}: give a name or an IPv4 address, as in https://lab.example.org or 10.0.0.5:5006."
+        )
+    scheme, name, port = parts.groups()
+    return name if not port or (port == "443" and scheme != "http") else f"{name}:{int(port)}"
+
+
 def _serve(given: argparse.Namespace) -> None:
     host = given.host
     require(0 <= given.port <= 65535, "--port must lie between 0 and 65535.")
     require(
-        given.allow_origin or host not in ("0.0.0.0", "::", ""),
+        given.allow_origin or host in _LOOPBACK or not (host in ("0.0.0.0", "") or ":" in host),
         "--host: also give --allow-origin, the name that visitors will type.",
     )
     require(given.processes >= 1, "--processes must be at least 1.")
     require(given.processes == 1 or hasattr(os, "fork"), "--processes: this system can only serve from one.")
+    origins = list(map(_origin, given.allow_origin))
     problem = rc.load(given.problem) if given.problem and given.problem not in catalogue() else None
 
     import panel as pn
@@ -82,7 +96,8 @@ def _serve(given: argparse.Namespace) -> None:
     warm._cleanup(warm.get_root())
     gc.freeze()  # or every full collection walks all of Panel again, for a tenth of a second
     port = given.port or _free_port(host)
-    names = ["localhost", "127.0.0.1"] if host in _LOOPBACK else [host]
+    # Bokeh takes no IPv6 address as an origin.
+    names = ["localhost", "127.0.0.1"] if host in _LOOPBACK or ":" in host or not host else [host]
     parent = os.getpid()
     try:
         server = pn.serve(
@@ -94,7 +109,7 @@ def _serve(given: argparse.Namespace) -> None:
             show=False,
             verbose=False,
             num_procs=given.processes,
-            websocket_origin=[*(f"{name}:{port}" for name in names), *given.allow_origin],
+            websocket_origin=[*(f"{name}:{port}" for name in names), *origins],
             websocket_max_message_size=_LARGEST_MESSAGE,
             check_unused_sessions_milliseconds=1000,
             unused_session_lifetime_milliseconds=5000,

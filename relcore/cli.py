@@ -14,7 +14,7 @@ from relcore import limits
 from relcore.errors import ProblemError, require, unknown
 from relcore.formatting import text_table
 from relcore.phrases import Words, worded
-from relcore.terminal import Parser, flag, guarded, in_flags, progress_bar
+from relcore.terminal import Parser, flag, guarded, in_flags, progress_bar, quoted
 
 
 def number(text: str) -> float:
@@ -89,9 +89,11 @@ def _present(compute: Callable[[], Any], words: Words, as_json: bool, output: st
     if output:
         writer_for(output)  # refuse a wrong file type before the work, not after it
     result = compute()
-    print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result._printed(words))
-    if output:
-        result.save(output)
+    try:
+        print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result._printed(words))
+    finally:  # a closed pipe must not cost the file
+        if output:
+            result.save(output)
 
 
 def _study(function: str) -> Callable[..., None]:
@@ -126,7 +128,7 @@ def _limit_state(text: str, variables: Collection[str]) -> tuple[str, str]:
     if sign and left and right and (sign != "=" or is_expression):
         first, second = (side if re.fullmatch(r"[\w.]+", side) else f"({side})" for side in (left, right))
         raise ProblemError(
-            f"--limit-state {text!r} compares two things. Name a margin that is 0 or less at failure: "
+            f"--limit-state {quoted(text)} compares two things. Name a margin that is 0 or less at failure: "
             f'"g={first} - {second}" if {left} is to stay above {right}, or "g={second} - {first}" if below.'
         )
     require(left and right, 'write --limit-state as NAME=FORMULA, such as "g=R - S".')

@@ -7,6 +7,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from relcore.signs import plain
+
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 MISSING = "–"
 
@@ -72,7 +74,7 @@ def html_notes(notes: Iterable[str]) -> str:
 
 
 def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [header, *rows]
+    lines = [list(map(plain, line)) for line in (header, *rows)]  # before the widths are taken
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
@@ -80,6 +82,11 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def printable(text: str) -> str:
     """Text from a file, without the control characters that a terminal would obey."""
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def paragraphs(*parts: str) -> str:
+    """The parts that are not empty, as text for standard output."""
+    return plain(printable("\n\n".join(filter(None, parts))))
 
 
 def strict(value: Any) -> Any:

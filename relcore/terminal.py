@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import errno
 import os
+import re
 import shlex
 import sys
 import warnings
@@ -11,6 +13,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
+from relcore import signs
 from relcore.errors import ProblemError
 from relcore.formatting import printable
 from relcore.phrases import Term, Words
@@ -50,41 +53,50 @@ def in_flags(options: Collection[str], commands: Mapping[str, str]) -> Words:
         name = "role" if term.name == "roles" else term.name
         if term.kind not in ("option", "setting") or name not in options:
             return term.text
-        return term.lead + " ".join([flag(name), *_typed(term.value)])
+        if isinstance(term.value, dict):  # the flag is repeated for each
+            return term.lead + " ".join(f"{flag(name)} {quoted(f'{key}={value}')}" for key, value in term.value.items())
+        values = [term.value] if isinstance(term.value, str) else term.value if isinstance(term.value, list) else []
+        return term.lead + " ".join([flag(name), *(quoted(str(value)) for value in values)])
 
     return words
 
 
-def _typed(value: Any) -> list[str]:
-    """What follows a flag."""
-    if isinstance(value, dict):
-        return [shlex.quote(f"{heading}={role}") for heading, role in value.items()]
-    if isinstance(value, str):
-        return [shlex.quote(value)]
-    return list(map(str, value)) if isinstance(value, list) else []
+def quoted(word: str) -> str:
+    """As one word of a command, for this platform's shell."""
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    if re.fullmatch(r"[\w=:./\\+-]+", word):
+        return word
+    # Both cmd and PowerShell take double quotes. A quote inside is doubled, and so are backslashes before a quote.
+    return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""') + '"'
 
 
 def guarded(program: str, action: Callable[[], None]) -> int:
     """Run a command: bad input gives one message and exit code 2, and a warning gives one line."""
 
-    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-        print(f"{program}: warning: {printable(str(message))}", file=sys.stderr)
+    def say(message: object) -> None:
+        print(f"{program}: {signs.plain(printable(str(message)), sys.stderr.encoding)}", file=sys.stderr)
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors=signs.ERRORS)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = show_warning
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             action()
         sys.stdout.flush()
     except ProblemError as error:
-        print(f"{program}: {printable(str(error))}", file=sys.stderr)
+        say(error)
         return 2
     except KeyboardInterrupt:
         return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again as it ends
+        if error.errno != errno.EPIPE:  # a reader that has seen enough, such as head, is no fault
+            say(f"the output cannot be written ({error.strerror}).")
+            return 2
     return 0
 
 

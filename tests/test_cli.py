@@ -1,13 +1,18 @@
+import contextlib
+import io
 import json
 import re
+import shlex
 import subprocess
 import sys
 
 import pytest
 
 import relcore as rc
-from relcore import formatting
+from dashboards import cli as app
+from relcore import formatting, signs, terminal
 from relcore.cli import main
+from relcore.phrases import marked
 from tests.support import EXAMPLES
 
 
@@ -142,3 +147,77 @@ def test_a_misspelt_flag_gets_a_suggestion(command):
 def test_each_study_has_a_command(command, line, words):
     code, out, err = command(line)
     assert (code, err) == (0, "") and words in out
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252", "cp850"])
+def test_an_output_that_lacks_signs_gets_plain_ones(monkeypatch, encoding):
+    def printed(action):
+        monkeypatch.setattr("sys.stdout", stream := io.TextIOWrapper(io.BytesIO(), encoding))
+        monkeypatch.setattr("sys.stderr", stream)
+        with contextlib.suppress(SystemExit):
+            action()
+        stream.seek(0)
+        assert "\\" not in (text := stream.read())
+        return text
+
+    problem = rc.load("roof-truss")
+    result = rc.analyze(problem)
+    for action in (lambda: print(result), lambda: main(["run", "roof-truss"])):
+        header, row = printed(action).splitlines()[2:4]
+        assert re.match(r"g +9\.\d+e-3 +2\.3\d", row) and header.index("beta") == row.index("2.3")
+    assert "alpha" in printed(lambda: print(rc.rank(problem), [result["g"]]))
+    assert "beta" in printed(lambda: main(["rank", "--help"]))
+    assert "Did you mean" in printed(lambda: app.main(["roof-trusβ"]))
+    printed(lambda: (main(["list"]), main(["methods"])))
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding", "plain"),
+    [
+        ("below 10⁻³⁰⁸, −∞ < μ ± 2σ", "ascii", "below 1e-308, -inf < mu +/- 2sigma"),
+        ("Höhe in m², s⁻¹, Φ(−β)", "cp1252", "Höhe in m², s^-1, Phi(-beta)"),
+        ("Höhe 110², xᵢ, 荷", "ascii", "Hohe 110^2, xi, \\u8377"),
+    ],
+)
+def test_plain_signs(text, encoding, plain):
+    assert signs.plain(text, encoding) == plain and signs.plain(text, "utf-8") == text
+
+
+def test_a_full_disk_under_the_output_gives_one_message_and_keeps_the_file(tmp_path):
+    line = [sys.executable, "-m", "relcore.cli", "run", "convex", "--method", "form", "--output", tmp_path / "a.json"]
+    with open("/dev/full", "w") as full:
+        ended = subprocess.run(line, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (ended.returncode, ended.stderr.count("\n")) == (2, 1) and "No space left" in ended.stderr
+    assert strict((tmp_path / "a.json").read_text())["method"] == "form"
+
+
+def test_advice_is_quoted_for_the_platforms_shell(monkeypatch):
+    advice = marked("""`roles={"Engineer's value": "mean", "X": "std"}` `decimal=","` `column="R&D"`""")
+    words = terminal.in_flags(["role", "decimal", "column"], {})
+    typed = ["--role", "Engineer's value=mean", "--role", "X=std", "--decimal", ",", "--column", "R&D"]
+    assert shlex.split(advice.worded(words)) == typed
+    monkeypatch.setattr("sys.platform", "win32")
+    assert advice.worded(words) == """--role "Engineer's value=mean" --role X=std --decimal "," --column "R&D\""""
+    assert terminal.quoted('2" bolts\\') == '"2"" bolts\\\\"'
+
+
+@pytest.mark.parametrize(
+    ("given", "sent", "other"),
+    [
+        ("https://Lab.example.org/relcore/", "lab.example.org", "lab.example.org:5006"),
+        ("https://lab.example.org:443", "lab.example.org", "example.org"),
+        ("http://10.0.0.5:5006", "10.0.0.5:5006", "10.0.0.5"),
+        ("lab:5006", "lab:5006", "lab:5007"),
+        ("*.example.org", "lab.example.org", "lab.example.com"),
+    ],
+)
+def test_an_origin_may_be_a_url(given, sent, other):
+    from bokeh.server.util import check_allowlist, create_hosts_allowlist
+
+    allowed = create_hosts_allowlist([app._origin(given)], 5006)
+    assert check_allowlist(sent, allowed) and not check_allowlist(other, allowed)
+
+
+@pytest.mark.parametrize("given", ["", "https://", "lab:port", "lab:99999", "ftp://lab", "[::1]:5006", "a b"])
+def test_a_bad_origin_gets_one_message(capsys, given):
+    assert app.main(["--allow-origin", given]) == 2 and "--allow-origin" in capsys.readouterr().err

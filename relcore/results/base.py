@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
-from relcore.formatting import html_notes, html_table, printable, strict, text_table
+from relcore.formatting import html_notes, html_table, paragraphs, strict, text_table
 from relcore.phrases import Words, in_python, worded
 from relcore.results.frozen import Frozen
 
@@ -102,7 +102,7 @@ class Tabular(Plottable, Frozen):
 
     def _printed(self, words: Words) -> str:
         heading, header, rows, notes = self._worded(words)
-        return printable("\n\n".join(filter(None, [heading, text_table(header, rows), "\n".join(notes)])))
+        return paragraphs(heading, text_table(header, rows), "\n".join(notes))
 
     def __repr__(self) -> str:
         return self._printed(in_python)
