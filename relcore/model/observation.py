@@ -12,6 +12,7 @@ import statistics
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 import param
 
 from relcore.errors import ProblemError, number, require, text
@@ -154,7 +155,8 @@ def _residual(quantity: Formula, given: Fields) -> Formula:
         quantity.operation not in COMPARISONS,
         "with measured, the formula is the quantity that was measured, not a comparison.",
     )
-    measured = given["measured"].tolist() if hasattr(given["measured"], "tolist") else given["measured"]
+    measured = given["measured"].compressed() if np.ma.isMaskedArray(given["measured"]) else given["measured"]
+    measured = measured.tolist() if hasattr(measured, "tolist") else measured
     readings = [number(reading, "measured") for reading in _listed(measured)]
     require(readings, "measured holds no reading.")
     given["measured"] = readings if isinstance(measured, list | tuple) else readings[0]

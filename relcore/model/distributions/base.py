@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from relcore import limits
+from relcore.arrays import floats
 from relcore.errors import ProblemError, at, number, quote, require, text, unknown, whole
 from relcore.formula import elements, parse
 from relcore.model import laws
@@ -29,6 +30,7 @@ from relcore.model.distributions.recipe import (
 )
 from relcore.model.fields import NumberField, Span, span_about, typed
 from relcore.model.laws import Fixed, Law
+from relcore.model.laws.tails import u_at_most
 from relcore.notices import Code, Notice
 from relcore.results.base import Plottable
 
@@ -337,18 +339,20 @@ class Distribution(Plottable, Declared):
         require(np.all((chances >= 0) & (chances <= 1)), f"p must lie between 0 and 1, not {quote(p)}.")
         law = self._known_law()
         lower, upper = law.support
-        inside = law.from_u(special.ndtri(np.where((chances > 0) & (chances < 1), chances, 0.5)))
+        inside = law.from_u(u_at_most(np.where((chances > 0) & (chances < 1), chances, 0.5), law.continuous))
         return _shaped_as(p, np.select([chances == 0, chances == 1], [lower, upper], inside))
 
     def cdf(self, x: ArrayLike) -> Any:
         """The probability that the variable, as it is stated, is at most `x`."""
-        return _shaped_as(x, special.ndtr(self._known_law().to_u(_array(x, "x"))))
+        values = _array(x, "x")
+        return _shaped_as(x, np.where(np.isnan(values), np.nan, special.ndtr(self._known_law().to_u(values))))
 
     def pdf(self, x: ArrayLike) -> Any:
         """The density at `x`; at a value that has a mass of its own, that mass."""
         values = _array(x, "x")
         with np.errstate(all="ignore"):
-            return _shaped_as(x, np.where(np.isinf(values), 0, np.exp(self._known_law().logpdf(values))))
+            density = np.exp(self._known_law().logpdf(values))
+        return _shaped_as(x, np.select([np.isinf(values), np.isnan(values)], [0, np.nan], density))
 
     def _known_law(self) -> Law:
         require(
@@ -388,10 +392,7 @@ def _is_formula(value: Any) -> bool:
 
 
 def _array(value: ArrayLike, name: str) -> Any:
-    try:
-        return np.atleast_1d(np.asarray(value, float))
-    except (TypeError, ValueError):
-        raise ProblemError(f"{name} must be a number or an array of numbers, not {quote(value)}.") from None
+    return np.atleast_1d(floats(value, name))
 
 
 def _shaped_as(argument: ArrayLike, result: Any) -> Any:

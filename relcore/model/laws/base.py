@@ -285,7 +285,7 @@ class Maximum(Law):
         return -tails.u_of_log_hazard(tails.log_hazard(-u) + math.log(count))
 
     def from_u(self, u: Array) -> Array:
-        return self.base.from_u(self._powered(u, 1 / self.count))
+        return self.base.from_u(self._powered(u if self.continuous else u - tails.HAIR, 1 / self.count))
 
     def to_u(self, x: Array) -> Array:
         return self._powered(self.base.to_u(x), self.count)

@@ -13,7 +13,7 @@ from scipy import special
 from relcore.arrays import Array
 from relcore.errors import require
 from relcore.model.laws.base import Fixed, Law, Parameter
-from relcore.model.laws.tails import inverted, u_of_tails
+from relcore.model.laws.tails import HAIR, inverted, u_of_tails
 
 _TABLE_REACH = 9.0  # in stds, of a count's table; values beyond it are searched for
 _TABLE_LENGTH = 100_000
@@ -52,8 +52,7 @@ class DiscreteLaw(Law):
         return u_of_tails(below, above)
 
     def from_u(self, u: Array) -> Array:
-        # A quantile at exactly a sum of chances belongs to the lower value, however that sum was rounded.
-        return self.atoms[np.searchsorted(self._steps[1:-1], u - 1e-12)]
+        return self.atoms[np.searchsorted(self._steps[1:-1], u - HAIR)]
 
     def to_u(self, x: Array) -> Array:
         return self._steps[np.searchsorted(self.atoms, x, side="right")]

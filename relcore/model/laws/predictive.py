@@ -17,7 +17,8 @@ from scipy import optimize, special
 
 from relcore.arrays import Array, log_sum
 from relcore.model.laws.base import ByTails, Law, Parameter, within
-from relcore.model.laws.families import GumbelLaw, NormalLaw, WeibullLaw
+from relcore.model.laws.combined import Cut
+from relcore.model.laws.families import GumbelLaw, NormalLaw, Shifted, WeibullLaw
 from relcore.model.laws.tails import u_of_log_tails
 
 _REACH = 20.0  # in u, of the extreme-value pivot's table
@@ -45,8 +46,11 @@ class Predictive(Law):
     @cached_property
     def _pivot(self) -> tuple[Law, Law]:
         """The law of the reduced value if the estimates were exact, and its law as they are."""
-        if isinstance(self.fitted, GumbelLaw | WeibullLaw):
-            side = self.fitted.side if isinstance(self.fitted, GumbelLaw) else -self.fitted.side
+        family = self.fitted
+        while isinstance(family, Cut | Shifted):
+            family = family.base
+        if isinstance(family, GumbelLaw | WeibullLaw):
+            side = family.side if isinstance(family, GumbelLaw) else -family.side
             return GumbelLaw(side=side), _GumbelPivot(min(self.count, _MANY), side)
         return NormalLaw(), _StudentPivot(self.count)
 

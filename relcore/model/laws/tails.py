@@ -12,12 +12,18 @@ from relcore.arrays import Array
 Curve = Callable[[Array], Array]
 
 _TINY = 1e-16  # below this, p and −ln(1 − p) are the same float
+HAIR = 1e-11  # in u: the top of a step belongs to its own value, however it was rounded
 _LAGUERRE = np.polynomial.laguerre.laggauss(16)
 
 
 def u_of_tails(below: Array, above: Array) -> Array:
     """The u with Φ(u) = `below` = 1 − `above`."""
     return np.where(below < above, 1, -1) * special.ndtri(np.minimum(below, above))
+
+
+def u_at_most(chances: Array, continuous: bool) -> Array:
+    """The u for a quantile. Among steps it is a hair less, so that F(x) leads back to x."""
+    return special.ndtri(chances) if continuous else special.ndtri(np.nextafter(chances, 0)) - HAIR
 
 
 def u_of_log_tails(below: Array, above: Array) -> Array:
