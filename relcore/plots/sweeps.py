@@ -45,8 +45,11 @@ def _betas(points: list[SweepPoint]) -> Array:
     return np.array([point.estimate.beta for point in points])
 
 
-def _of_how_many(groups: dict[str, list[SweepPoint]]) -> str:
-    return f"\nThe steepest {_MOST_CURVES} of {len(groups)}" if len(groups) > _MOST_CURVES else ""
+def _remarks(sweep: Sweep, groups: dict[str, list[SweepPoint]]) -> str:
+    remarks = [f"The steepest {_MOST_CURVES} of {len(groups)}"] if len(groups) > _MOST_CURVES else []
+    if len(groups) > 1 and not all(present_value(sweep._problem, name, sweep.parameter) for name in groups):
+        remarks.append("From 0, ±0.25 is one std, or one unit of a constant")
+    return "".join(f"\n{remark}" for remark in remarks)
 
 
 @plot_of(Sweep, "curves", default=True)
@@ -73,10 +76,9 @@ def curves(sweep: Sweep, baseline: Estimate | float | None = None) -> hv.Overlay
         Axis.around(f"{_NOUNS[sweep.parameter]} ÷ its present value", *(x for _, x, _ in paths), margin=0.01),
         Axis.around("β ÷ present β" if relative else BETA_LABEL, *(y for _, _, y in paths), target, pinned),
     )
-    flat = all(point.value == 0 for point in sweep.points)
     return axes.figure(
         f"{shortened(sweep.base.name)}: steep lines are the levers on β = {index(sweep.base.beta)}"
-        + ("\nA mean of 0 stays 0: sweep the scatter" if flat else _of_how_many(groups)),
+        + _remarks(sweep, groups),
         axes.curves(paths, palette(names), width=2.5),
         None if target is None else axes.level(target, RED, label="target"),
         None if pinned is None else axes.level(pinned, GREY, label="baseline", dash="dotted"),
@@ -133,7 +135,8 @@ def tornado(sweep: Sweep) -> hv.Overlay:
     low, high = ordered[0][0].factor, ordered[0][-1].factor
     span = "the ends of its range" if np.isnan(low) else f"{low:.3g} and {high:.3g} times"
     return axes.figure(
-        f"{shortened(sweep.base.name)}: β with each {_NOUNS[sweep.parameter].lower()} at {span}{_of_how_many(groups)}",
+        f"{shortened(sweep.base.name)}: β with each {_NOUNS[sweep.parameter].lower()} at {span}"
+        + _remarks(sweep, groups),
         axes.bars(ends[:, 0], ORANGE, label="lowered", start=base, offset=-0.17, thickness=0.34),
         axes.bars(ends[:, 1], BLUE, label="raised", start=base, offset=0.17, thickness=0.34),
         axes.upright(base, label="now", dash="solid"),

@@ -159,3 +159,43 @@ def test_rough_and_reusing_sweeps():
 )
 def test_it_declines_where_there_is_no_density_to_weigh_by(problem, changed):
     assert "declined" in rc.what_if(rc.analyze(problem), changed)["g"].warnings[0]
+
+
+def test_all_means_take_the_constants_too_and_a_mean_of_0_steps_in_standard_deviations():
+    variables = {"R": rc.Normal(mean=10, std=1.5), "e": rc.Normal(mean=0, std=2)}
+    problem = rc.Problem(variables, {"g": "R - e - load"}, constants={"load": 4, "spare": 1})
+    frame = rc.sweep_all(problem, factors=[0.75, 1.25], method="form").to_frame()
+    assert list(frame.index.unique()) == ["R", "e", "load", "spare"]
+    assert frame.value["e"].tolist() == [-2, 2] and frame.factor["e"].tolist() == [0.75, 1.25]
+    assert frame.beta.tolist() == pytest.approx(np.array([3.5, 8.5, 8, 4, 7, 5, 6, 6]) / 2.5)
+    assert set(rc.sweep_all(problem, "std", method="form").to_frame().index) == {"R", "e"}
+
+
+@pytest.mark.parametrize("load", [rc.Normal(mean=1, std=0.1), rc.Discrete([0.9, 1.1], [0.5, 0.5])])
+def test_the_steepest_are_chosen_among_variables_and_constants_alike(load):
+    variables = {"R": rc.Normal(mean=20, std=1), "S": load, "e": rc.Normal(mean=0, std=2)}
+    constants = {"unused": 9, "small": 0.1, "large": 13}
+    problem = rc.Problem(variables, {"g": "R - S - e - small - large"}, constants=constants)
+    assert [point.name for point in rc.sweep_all(problem, factors=[1.1], steepest=3).points] == ["R", "e", "large"]
+
+
+def test_a_value_that_the_model_or_the_observations_cannot_take_costs_only_its_own_point():
+    switched = resistance_and_load(lambda R, S, grade: {1: 1.0, 2: 1.5}[grade] * R - S, constants={"grade": 1})
+    *others, point = rc.sweep_all(switched, factors=[1.1], method="form").points
+    assert math.isnan(point.estimate.pf) and all(other.estimate.status == "ok" for other in others)
+    tested = resistance_and_load(constants={"proof": 100}, observations={"held": "R - S > proof"})
+    absurd, usual = rc.sweep(tested, "proof", values=[1e4, -50]).points
+    assert "impossible" in absurd.estimate.warnings[0] and usual.estimate.pf > 0
+
+
+def test_a_solution_of_the_other_sign_is_warned_of():
+    found = rc.solve_for(resistance_and_load(), "S", target_beta=5.2, method="form")
+    assert found.value == pytest.approx(-10, abs=0.01)
+    assert found.warnings[0].code == "suspect_input" and "changes sign" in repr(found)
+    assert not rc.solve_for(resistance_and_load(), "S", target_beta=4, method="form").warnings
+
+
+def test_sweeps_show_units():
+    problem = rc.load("floor-beam")
+    assert " mm " in repr(rc.sweep(problem, "h", limit_state="bending", method="form"))
+    assert " mm for h" in repr(rc.solve_for(problem, "h", limit_state="bending", method="form"))

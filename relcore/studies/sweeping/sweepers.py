@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
 from relcore.arrays import Array, pf_of
 from relcore.case.case import Case
-from relcore.errors import ProblemError, quote, require, require_known, unknown
+from relcore.errors import ModelError, ProblemError, quote, require, require_known, unknown
 from relcore.formula import elements
 from relcore.methods import precision
 from relcore.methods.form import Form
@@ -30,6 +32,9 @@ Parameter = Literal["mean", "std", "cov", "characteristic"]
 _DEFAULT_COV = 0.05  # a sampler's own
 _BASE_COV = 0.02  # a finer base run pays for itself: more of the points can be reweighted from it
 _EXACT = 1e-6  # stands in for the error in β of an approximation, which states none
+_STDS_A_FACTOR = 4  # so that the usual factors reach one standard deviation each way
+_ROUNDING = 1e-9  # standard deviations: a smaller mean is 0
+_PROBE = 1.1  # the factor by which the effects of the names are compared
 _NEAR_TARGET = 0.05  # in β: farther from its target, a trial value need only be known to lie on one side
 
 
@@ -65,6 +70,13 @@ def present_value(problem: Problem, name: str, parameter: str) -> float:
     return float(getattr(problem.variables[name], parameter))
 
 
+def scaled(problem: Problem, name: str, parameter: str, factor: float) -> float:
+    """The present value times `factor`. A value of 0 steps in standard deviations, or else in units."""
+    present = present_value(problem, name, parameter)
+    std = float(problem.variables[name].std) if name in problem.variables and has_value(problem, name, "std") else 0
+    return present * factor if abs(present) > _ROUNDING * std else _STDS_A_FACTOR * (factor - 1) * (std or 1)
+
+
 def changed(study: Study, name: str, parameter: str, value: float) -> Case:
     if name in study.problem.constants:
         case = study.case.with_laws({name: Fixed(value)})
@@ -97,11 +109,16 @@ class Sweeper:
         """The estimate, and whether it was reweighted. `target_cov` asks for more than the usual precision."""
         return self.study.estimate(case, target_cov=target_cov), False
 
+    @cached_property
+    def factors(self) -> Factors | None:
+        """A rough first-order analysis, if one can be had."""
+        study = self.study.on_best_guess() if self.study.surrogate else self.study
+        return Factors(study, Form(starts=1), _DEFAULT_COV, rough=True)
+
     def slopes(self) -> Array:
         """Rows of ∂β/∂μ and ∂β/∂σ, roughly."""
-        if self.study.surrogate:
-            return Factors(self.study.on_best_guess(), Form(starts=1), rough=True).slopes
-        return Factors(self.study, Form(starts=1), _DEFAULT_COV, rough=True).slopes
+        assert self.factors
+        return self.factors.slopes
 
     def point(self, name: str, value: float, target_cov: float | None = None) -> SweepPoint:
         present = present_value(self.study.problem, name, self.parameter)
@@ -111,14 +128,15 @@ class Sweeper:
         if value != present or target_cov:
             try:
                 case = changed(self.study, name, self.parameter, value)
-            except ProblemError as error:
-                estimate = precision.unanswered(
-                    self.study.event, Notice(Code.DECLINED, f"{name}: {error}", "Try other values.")
-                )
-            else:
                 estimate, reweighted = self.answer(case, target_cov)
                 if value != present and (warning := rewritten_past(self.study.problem, case, name)):
                     estimate = precision.with_warning(estimate, warning)
+            except ProblemError as error:
+                # A constant may be a switch or a count, of which the model takes no other value.
+                if isinstance(error, ModelError) and name not in self.study.problem.constants:
+                    raise
+                warning = Notice(Code.DECLINED, f"{name}: {error}", "Try other values.")
+                estimate = precision.unanswered(self.study.event, warning)
         factor = value / present if present else math.nan
         return SweepPoint(name, value, factor, estimate, reweighted, self.study.calls - spent)
 
@@ -126,19 +144,31 @@ class Sweeper:
         """Those on whose parameter β depends most, in the order given."""
         if len(names) <= count:
             return list(names)
+        problem = self.study.problem
         row = int(self.parameter in ("std", "cov"))
         slopes = self.study.case.snapshot.by_variable(np.nan_to_num(self.slopes()[row]), 0.0)
         laws = self.study.case.stated_laws
         hidden = self.study.case.statement.loads if self.study.case.stepwise else []
 
         def swing(name: str) -> float:
-            if name in self.study.problem.constants or name in hidden:  # it has no slope that could rule it out
-                return math.inf
-            group = elements(name, self.study.problem.variables[name].size)
-            return abs(sum(slopes[element] * laws[element].moments[row] for element in group))
+            value = scaled(problem, name, self.parameter, _PROBE)
+            if name in problem.constants or name in hidden:  # it has no slope
+                return abs(float(np.nan_to_num(self._shift(name, value))))
+            group = elements(name, problem.variables[name].size)
+            step = value - present_value(problem, name, "mean") if self.parameter == "mean" else 0
+            return abs(sum(slopes[each] * (step or (_PROBE - 1) * laws[each].moments[row]) for each in group))
 
         kept = sorted(names, key=swing, reverse=True)[:count]
         return [name for name in names if name in kept]
+
+    def _shift(self, name: str, value: float) -> float:
+        """The change in β: to first order where that can be had, and else by this sweeper's own answer."""
+        if self.factors and self.factors.by_form:
+            with contextlib.suppress(ProblemError):
+                case = changed(self.factors.study, name, self.parameter, value)
+                if case.joint.names == self.factors.joint.names:
+                    return self.factors.shifted_beta(case) - self.factors.beta
+        return self.point(name, value).estimate.beta - self.base.beta
 
 
 class Analysing(Sweeper):
@@ -167,6 +197,7 @@ class Reusing(Sweeper):
     def __init__(self, study: Study, parameter: str, result: Result) -> None:
         super().__init__(study, parameter, reweight(result, study.case)[study.event.name])
         self.result = result
+        self.factors = None
 
     def answer(self, case: Case, target_cov: float | None) -> tuple[Estimate, bool]:
         return reweight(self.result, case)[self.base.name], True
@@ -180,6 +211,8 @@ class Reusing(Sweeper):
 
 class Guessing(Sweeper):
     """To first order, from one FORM analysis."""
+
+    factors: Factors
 
     def __init__(self, factors: Factors, parameter: str) -> None:
         self.factors = factors
@@ -195,9 +228,6 @@ class Guessing(Sweeper):
     def answer(self, case: Case, target_cov: float | None) -> tuple[Estimate, bool]:
         comparable = case.joint.names == self.factors.joint.names
         return self._guess(self.factors.shifted_beta(case) if comparable else math.nan), False
-
-    def slopes(self) -> Array:
-        return self.factors.slopes
 
 
 def sweeper_for(

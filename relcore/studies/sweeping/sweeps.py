@@ -13,9 +13,10 @@ import numpy as np
 
 from relcore import formatting as show
 from relcore.errors import ProblemError, at, number, require, whole
+from relcore.methods.precision import with_warning
 from relcore.methods.results import Estimate, Result, estimate_columns
 from relcore.model.problem import Problem
-from relcore.notices import MORE_CALLS, Code
+from relcore.notices import MORE_CALLS, Code, Notice
 from relcore.results.base import Column, Exportable, exported
 from relcore.studies.study import opened
 from relcore.studies.sweeping import solving
@@ -26,6 +27,7 @@ from relcore.studies.sweeping.sweepers import (
     beta_error,
     has_value,
     present_value,
+    scaled,
     sweeper_for,
 )
 
@@ -56,6 +58,9 @@ class Sweep(Exportable):
     def _ratio(self, point: SweepPoint) -> float:
         return point.estimate.beta / self.base.beta if self.base.beta else math.nan
 
+    def _unit(self, point: SweepPoint) -> str:
+        return "" if self.parameter == "cov" else self._problem._label(point.name).unit
+
     def _heading(self) -> str:
         return f"β of {self.base.name} against the {self.parameter}, {show.counted(self.calls, 'model call')}"
 
@@ -63,6 +68,7 @@ class Sweep(Exportable):
         return [
             Column("name", "Name"),
             Column("value", self.parameter.title(), show.short),
+            Column("", "Unit" if any(map(self._unit, self.points)) else "", cell=self._unit),
             Column("factor"),
             Column("beta", "β", show.index, of="estimate.beta"),
             Column("beta_ratio", "β/β₀", lambda ratio: show.index(ratio, 3), of=self._ratio),
@@ -73,10 +79,12 @@ class Sweep(Exportable):
         ]
 
     def _notes(self) -> list[str]:
-        """The first warning of each status: those of one status differ in little but their figures."""
-        warned = [point for point in reversed(self.points) if point.estimate.warnings]
-        first = {point.estimate.status: point for point in warned}.values()
-        return [f"Warning ({point.name} = {show.short(point.value)}): " + point.estimate.warnings[0] for point in first]
+        """The first warning of each code: those of one code differ in little but their figures."""
+        first: dict[Code, str] = {}
+        for point in self.points:
+            for warning in point.estimate.warnings:
+                first.setdefault(warning.code, f"Warning ({point.name} = {show.short(point.value)}): " + warning)
+        return [*first.values(), *self._problem._legend(point.name for point in self.points)]
 
 
 def _cost(point: SweepPoint) -> str:
@@ -110,6 +118,11 @@ class Solution(Exportable, SweepPoint):  # type: ignore[misc]
     def _replace(self, **changes: Any) -> Solution:
         return dataclasses.replace(self, point=self.point._replace(**changes))
 
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """Those of the estimate. One says so if the value has changed sign."""
+        return self.estimate.warnings
+
     def to_dict(self) -> dict[str, Any]:
         about = {"parameter": self.sweep.parameter, "target_beta": self.target_beta}
         return exported(self._asdict() | about)
@@ -119,14 +132,15 @@ class Solution(Exportable, SweepPoint):  # type: ignore[misc]
         return self.sweep.to_frame()
 
     def _heading(self) -> str:
-        found = f"a {self.sweep.parameter} of {show.short(self.value)} for {self.name}"
+        value = f"{show.short(self.value)} {self.sweep._unit(self)}".rstrip(" -")
+        found = f"a {self.sweep.parameter} of {value} for {self.name}"
         return f"β = {self.target_beta:g} needs {found} ({show.counted(self.calls, 'model call')})"
 
     def _table(self) -> tuple[list[str], list[list[str]]]:
         return self.estimate._table()
 
     def _notes(self) -> list[str]:
-        return self.estimate._notes()
+        return [*self.estimate._notes(), *self.sweep._problem._legend([self.name])]
 
 
 def gathered(sweeper: Sweeper, points: Iterable[SweepPoint]) -> Sweep:
@@ -189,9 +203,9 @@ def sweep(
     [2.92, 2.19]
     """
     with opened(sweep, problem, limit_state, seed, options, method=method) as study:
-        present = present_value(problem, name, parameter)
+        present_value(problem, name, parameter)
         if values is None:
-            values = [present * factor if present else 4 * (factor - 1) * _scale(problem, name) for factor in FACTORS]
+            values = [scaled(problem, name, parameter, factor) for factor in FACTORS]
         values = [number(value, "a value") for value in values]
         sweeper = sweeper_for(study, parameter, rough, reuse)
         return gathered(sweeper, (sweeper.point(name, value) for value in values))
@@ -211,7 +225,7 @@ def sweep_all(
     seed: int | None = 0,
     **options: Any,
 ) -> Sweep:
-    """Find β/β₀ as one parameter of each variable in turn is scaled.
+    """Find β/β₀ as one parameter of each variable in turn is scaled, and with the means each constant.
 
     Parameters
     ----------
@@ -220,9 +234,11 @@ def sweep_all(
     parameter
         "mean", "std", "cov" or "characteristic".
     factors
-        By which the present value is multiplied: from 0.75 to 1.25 by default.
+        By which the present value is multiplied: from 0.75 to 1.25 by default. A mean of 0 moves by
+        4·(factor − 1) standard deviations instead, and a constant of 0 by as many units.
     names
-        The variables and constants to sweep. By default, every variable that has the parameter.
+        The variables and constants to sweep. By default, every variable that has the parameter, and for "mean"
+        every constant.
     steepest
         Keep only this many of them: those on which β depends most.
     limit_state, method, rough, reuse, seed, **options
@@ -244,22 +260,15 @@ def sweep_all(
         if not names:
             names = [name for name in problem.variables if has_value(problem, name, parameter)]
             names = [name for name in names if parameter not in ("std", "cov") or problem.variables[name].std]
+            names += list(problem.constants) if parameter == "mean" else []
             require(names, f"no variable has a {parameter} to sweep.")
-        present = {name: present_value(problem, name, parameter) for name in names}
         factors = [number(factor, "a factor") for factor in factors]
+        values = {name: [scaled(problem, name, parameter, factor) for factor in factors] for name in names}
         sweeper = sweeper_for(study, parameter, rough, reuse)
         if steepest is not None:
             names = sweeper.steepest(names, whole(steepest, "steepest", 1))
-        points = (
-            sweeper.point(name, present[name] * factor)._replace(factor=factor) for name in names for factor in factors
-        )
-        return gathered(sweeper, points)
-
-
-def _scale(problem: Problem, name: str) -> float:
-    """A size for the steps of a value that is now 0."""
-    scattered = name in problem.variables and has_value(problem, name, "std")
-    return float(problem.variables[name].std or 1) if scattered else 1.0
+        steps = ((name, *step) for name in names for step in zip(values[name], factors, strict=True))
+        return gathered(sweeper, (sweeper.point(name, value)._replace(factor=factor) for name, value, factor in steps))
 
 
 def solve_for(
@@ -328,10 +337,11 @@ def solve_on(sweeper: Sweeper, name: str, target: float, target_cov: float | Non
         gap = float(np.clip(point.estimate.beta - target, -_UNBOUNDED, _UNBOUNDED))
         return 0.0 if abs(gap) <= min(beta_error(point.estimate), _JUMP) else gap
 
-    present = present_value(sweeper.study.problem, name, sweeper.parameter)
+    problem = sweeper.study.problem
+    present = present_value(problem, name, sweeper.parameter)
     value = present
     if excess(present) != 0:
-        ends = solving.bracket(excess, present, 0.05 * abs(present) or 0.25 * _scale(sweeper.study.problem, name))
+        ends = solving.bracket(excess, present, abs(scaled(problem, name, sweeper.parameter, 1.05) - present))
         if ends is None:
             betas = [point.estimate.beta for point in tried.values() if not math.isnan(point.estimate.beta)]
             reached = f"{show.index(min(betas, default=None))} to {show.index(max(betas, default=None))}"
@@ -340,4 +350,9 @@ def solve_on(sweeper: Sweeper, name: str, target: float, target_cov: float | Non
         require(not math.isnan(value), f"the method gave no answer between {ends[0]:g} and {ends[1]:g}. Try another.")
         require(abs(excess(value)) < _JUMP, f"β jumps past {target:g} at {value:g}. Sweep the values about it.")
     trail = gathered(sweeper, (tried[key] for key in sorted(tried)))
-    return Solution(tried[value]._replace(calls=trail.calls), target_beta=target, sweep=trail)
+    estimate = tried[value].estimate
+    if value * present < 0:
+        cause = f"{name} changes sign, from {show.short(present)} to {show.short(value)}."
+        warning = Notice(Code.SUSPECT_INPUT, cause, "If it cannot do so, it alone does not reach the target.")
+        estimate = with_warning(estimate, warning)
+    return Solution(tried[value]._replace(estimate=estimate, calls=trail.calls), target_beta=target, sweep=trail)
