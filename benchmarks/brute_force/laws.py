@@ -12,14 +12,16 @@ from scipy import optimize, special, stats
 Spec = Mapping[str, Any]  # a variable's table in a problem file, with its formulas worked out
 Transform = Callable[[np.ndarray], np.ndarray]
 
-GRID = np.linspace(-7, 7, 2801)  # scipy's quantiles are slow, so they are interpolated between these
+_BODY = np.linspace(-7, 7, 2801)
+# scipy's quantiles are slow, so they are interpolated. One pulse of a stated maximum lies far down its lower tail.
+_GRID = np.append(np.linspace(-37, -7, 600, endpoint=False), _BODY)
 
 
 def transform(spec: Spec) -> Transform:
     """Of the variable as it is stated."""
     if spec["distribution"] == "mixture":
         parts = [_frozen(part) for part in spec["components"]]
-        x = np.unique([part.ppf(special.ndtr(GRID)) for part in parts])
+        x = np.unique([part.ppf(special.ndtr(_GRID)) for part in parts])
         chances = sum(weight * part.cdf(x) for weight, part in zip(spec["weights"], parts, strict=True))
         return lambda z: np.interp(special.ndtr(z), chances, x)
     if spec["distribution"] == "discrete":
@@ -31,12 +33,12 @@ def transform(spec: Spec) -> Transform:
         return lambda z: np.searchsorted(steps, z).astype(float)
     if np.ndim(law.median()):  # its parameters differ from point to point
         return lambda z: law.ppf(special.ndtr(z))
-    chances = special.ndtr(GRID)
+    chances = special.ndtr(_GRID)
     if n := spec.get("sample_size"):
         chances = special.ndtr(np.clip(math.sqrt(1 + 1 / n) * special.stdtrit(n - 1, chances), -30, 8))
     low, high = law.cdf([spec.get("lower", -np.inf), spec.get("upper", np.inf)])
     x = law.ppf(low + chances * (high - low))
-    return lambda z: np.interp(z, GRID, x)
+    return lambda z: np.interp(z, _GRID, x)
 
 
 def pulse_transform(spec: Spec) -> Transform:
@@ -71,13 +73,13 @@ def normal_correlation(first: Transform, second: Transform, pearson: float) -> f
 
 
 def mean(spec: Spec) -> float:
-    return spec["mean"] if "mean" in spec else np.average(transform(spec)(GRID), weights=stats.norm.pdf(GRID))
+    return spec["mean"] if "mean" in spec else np.average(transform(spec)(_BODY), weights=stats.norm.pdf(_BODY))
 
 
 def log_density(spec: Spec, x: np.ndarray) -> np.ndarray:
     """Of a continuous variable."""
-    values = transform(spec)(GRID)
-    return np.interp(x, values, stats.norm.logpdf(GRID) - np.log(np.maximum(np.gradient(values, GRID), 1e-300)))
+    values = transform(spec)(_BODY)
+    return np.interp(x, values, stats.norm.logpdf(_BODY) - np.log(np.maximum(np.gradient(values, _BODY), 1e-300)))
 
 
 def _frozen(spec: Spec) -> Any:
