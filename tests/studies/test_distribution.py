@@ -89,6 +89,7 @@ def test_a_discrete_variable_keeps_its_steps():
     law = stats.poisson(3)
     assert found.quantile([1e-6, 0.3, 0.9, 0.9999]).tolist() == law.ppf([1e-6, 0.3, 0.9, 0.9999]).tolist()
     assert found.cdf([-0.5, 0, 2, 2.5]) == pytest.approx(law.cdf([-0.5, 0, 2, 2.5]), abs=1e-3)
+    assert found.quantile(found.cdf(np.arange(12))).tolist() == list(range(12))
     assert 1 - found.cdf([8, 11]) == pytest.approx(law.sf([8, 11]), rel=TAIL_ERROR)
 
 
@@ -131,6 +132,63 @@ def test_a_small_budget_is_kept_and_the_tails_are_not_guessed():
     assert math.isnan(found.cdf(-500)) and any("tail is known only" in warning for warning in found.warnings)
     with pytest.raises(rc.ProblemError, match="further out than the tails"):
         found.quantile(1e-9)
+
+
+@pytest.mark.parametrize(("calls", "error"), [(40, 0.9), (300, 0.31)])
+def test_a_small_budget_gives_moments_with_their_errors(calls, error):
+    variables = {"a": rc.Normal(mean=20, std=3), "b": rc.Normal(mean=6, std=4)}
+    problem = rc.Problem(variables, {"g": rc.PythonModel(lambda a, b: a + b, vectorized=False)})
+    found = rc.distribution(problem, max_calls=calls, tail=0.02)
+    assert found.moment_errors[1] == pytest.approx(error, rel=0.5)  # 5/√(2n)
+    assert found.std == pytest.approx(5, abs=2 * error) and found.calls <= calls
+    assert "±" in repr(found) and "heavy" not in repr(found)
+
+
+@pytest.mark.parametrize("margin", ["ln(a) + b", lambda a, b: np.log(a) + b], ids=["formula", "function"])
+def test_a_quantity_that_is_rarely_undefined_has_indices(margin):
+    problem = rc.Problem({"a": rc.Normal(mean=5, std=1.2), "b": rc.Normal(mean=0, std=0.2)}, {"g": margin})
+    found = rc.distribution(problem, tail=1e-4)
+    assert found.sobol_first["a"] == pytest.approx(0.634, abs=0.005)
+    assert any(warning.code == "undefined" for warning in found.warnings)
+
+
+def test_indices_are_withheld_where_being_defined_ties_the_variables():
+    found = rc.distribution(standard("sqrt(1 + X + Y)"), tail=0.02)
+    assert not found.sobol_first and "no Sobol indices" in found.warnings[-1]
+
+
+@pytest.mark.parametrize("margin", ["sqrt(a)", lambda a: np.sqrt(a)], ids=["formula", "function"])
+@pytest.mark.parametrize("mean", [1, 3, 5.2], ids=["often", "seldom", "in the tail alone"])
+def test_the_tails_are_those_of_the_part_that_is_defined(margin, mean):
+    found = rc.distribution(rc.Problem({"a": rc.Normal(mean=mean, std=1)}, {"g": margin}))
+    defined = stats.truncnorm(-mean, np.inf, mean)
+    for p in (1e-3, found.reach[0], 1 - 1e-4, 1 - 2 * found.reach[1]):
+        tail = defined.cdf if p < 0.5 else defined.sf
+        assert tail(found.quantile(p) ** 2) == pytest.approx(min(p, 1 - p), rel=0.3)
+    assert found.quantile(0.9999) == pytest.approx(defined.ppf(0.9999) ** 0.5, rel=1e-3)
+    assert any(warning.code == "undefined" for warning in found.warnings)
+
+
+@pytest.mark.parametrize(
+    ("margin", "value"),
+    [("(x*y)/y - x + 2", 2), ("(x*y)/y - x", 0), ("(x + 1e9) - 1e9 - x + 1", 1), (lambda y: np.exp(np.log(y)) - y, 0)],
+)
+def test_rounding_errors_are_no_scatter(margin, value):
+    found = rc.distribution(rc.Problem({"x": rc.Normal(mean=10, std=2), "y": lognormal(3, 0.3)}, {"g": margin}))
+    assert (found.mean, found.std, found.quantile(1e-6)) == pytest.approx((value, 0, value), abs=1e-7)
+    assert not found.sobol_total and [warning.code for warning in found.warnings] == ["no_scatter"]
+
+
+@pytest.mark.parametrize(("formula", "std"), [("1e-20*X", 1e-20), ("1e9 + 2e-4*X", 2e-4)])
+def test_a_tiny_scatter_is_kept(formula, std):
+    assert rc.distribution(standard(formula), tail=0.02).std == pytest.approx(std, rel=0.01, abs=0)
+
+
+@pytest.mark.parametrize("vectorized", [None, False])
+def test_a_function_may_take_a_definition(vectorized):
+    margin = rc.PythonModel(lambda X, twice: X + twice, vectorized=vectorized)
+    found = rc.distribution(standard(margin, definitions={"twice": "2*Y"}), samples=2048, tail=0.02)
+    assert found.sobol_first == pytest.approx({"X": 0.2, "Y": 0.8}, abs=0.02)
 
 
 def test_a_constant_and_an_undefined_quantity(tmp_path):

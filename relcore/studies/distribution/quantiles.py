@@ -14,24 +14,23 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from relcore import formatting as show
-from relcore.arrays import FARTHEST, Array
+from relcore.arrays import FARTHEST, Array, floats
 from relcore.case.case import Case
-from relcore.errors import ProblemError, number, quote, require
+from relcore.errors import ProblemError, number, require
 from relcore.methods.precision import FIND_THE_UNDEFINED
 from relcore.methods.results import Estimate
+from relcore.model.laws.tails import u_at_most
 from relcore.model.problem import Problem
-from relcore.notices import Code, Notice
+from relcore.notices import MORE_CALLS, Code, Notice
 from relcore.results.base import Exportable, exported
-from relcore.studies.distribution.quantities import Body, Quantity
+from relcore.studies.distribution.body import MOMENTS, ROUGH_MOMENT, Body
+from relcore.studies.distribution.quantities import SEEN, Quantity
 from relcore.studies.distribution.tails import Tail
 from relcore.studies.study import opened
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_ROUGH_MOMENT = 0.03  # the share of a moment that may lie beyond the samples without a warning,
-_NO_MOMENT = 0.25  # and without its being withheld
-_MOMENTS = ("mean", "std", "skewness")
 _TABLE_CHANCES = (1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.05, 0.5, 0.95, 0.99, 0.999, 0.9999, 0.99999, 0.999999)
 _MOST_INDEX_ROWS = 10
 
@@ -44,6 +43,8 @@ class QuantityDistribution(Exportable):
     ----------
     mean, std, skewness
         NaN where a tail is too heavy for them to settle.
+    moment_errors
+        Their three standard errors, as independent points would have them. The true errors are mostly smaller.
     sobol_first, sobol_total
         By variable, the share of the variance that is due to it alone, and with its interactions. Both are empty
         where the variables are not independent. A vector counts as one variable.
@@ -57,6 +58,7 @@ class QuantityDistribution(Exportable):
     mean: float
     std: float
     skewness: float
+    moment_errors: tuple[float, ...] = (math.nan,) * 3
     sobol_first: dict[str, float]
     sobol_total: dict[str, float]
     estimate: Estimate | None
@@ -69,18 +71,20 @@ class QuantityDistribution(Exportable):
     _scores: Array  # Φ⁻¹ of the distribution function at each
     _tail: float  # the reach that was asked for
 
-    _exported = "name mean std skewness sobol_first sobol_total reach warnings seed calls"
+    _exported = "name mean std skewness moment_errors sobol_first sobol_total reach warnings seed calls"
 
     def quantile(self, p: ArrayLike) -> Any:
         """The value below which the quantity lies with the chance `p`, which may be an array."""
-        chances = _numbers(p, "p")
+        chances = floats(p, "p")
         require(np.all((chances > 0) & (chances < 1)), "p must lie between 0 and 1.")
         if not np.all(self._known(chances)):
+            below, above = map(show.probability, self.reach)
+            reached = np.where(chances < 0.5, *self.reach)[~self._known(chances)].max()
+            advice = "They could be followed no further." if reached > self._tail else "Pass a smaller tail."
             raise ProblemError(
-                f"p is further out than the tails were followed, which is to {show.probability(self.reach[0])} below "
-                f"and {show.probability(self.reach[1])} above. Pass a smaller tail, or see the warnings."
+                f"p is further out than the tails were followed, which is to {below} below and {above} above. {advice}"
             )
-        return _plain(np.interp(special.ndtri(chances), self._scores, self._values))
+        return _plain(np.interp(u_at_most(chances, continuous=False), self._scores, self._values))
 
     def cdf(self, x: ArrayLike) -> Any:
         """The chance of lying at or below `x`, which may be an array.
@@ -88,7 +92,7 @@ class QuantityDistribution(Exportable):
         Past the `tail` that was asked for, it is rounded to 0 or 1. Past a tail that was cut short, it is NaN.
         """
         beyond = [end if reach <= self._tail else math.nan for end, reach in zip((0, 1), self.reach, strict=True)]
-        places = _numbers(x, "x")
+        places = floats(x, "x")
         chances = special.ndtr(np.interp(places, self._values, self._scores))
         return _plain(np.select([places < self._values[0], places > self._values[-1]], beyond, chances))
 
@@ -106,7 +110,7 @@ class QuantityDistribution(Exportable):
         """One `value` for each figure: the moments, the quantiles and the Sobol indices."""
         import pandas as pd
 
-        figures = {name: getattr(self, name) for name in _MOMENTS}
+        figures = {name: getattr(self, name) for name in MOMENTS}
         figures |= {f"quantile:{p:g}": value for p, value in self._quantiles().items()}
         for kind in ("sobol_first", "sobol_total"):
             figures |= {f"{kind}:{name}": share for name, share in getattr(self, kind).items()}
@@ -117,9 +121,11 @@ class QuantityDistribution(Exportable):
         return f"Distribution of {self.name}{unit}, {show.counted(self.calls, 'model call')}"
 
     def _table(self) -> tuple[list[str], list[list[str]]]:
-        rows = [
-            [name.capitalize(), show.short(getattr(self, name), 3 if name == "skewness" else 4)] for name in _MOMENTS
-        ]
+        rough = self.moment_errors[1] > ROUGH_MOMENT * self.std
+        rows = []
+        for name, error in zip(MOMENTS, self.moment_errors, strict=True):
+            value = show.short(getattr(self, name), 3 if name == "skewness" else 4)
+            rows.append([name.capitalize(), f"{value} ± {show.short(error, 2)}" if rough and error > 0 else value])
         rows += [[f"{100 * p:.6g}% quantile", show.short(value, 4)] for p, value in self._quantiles().items()]
         for name in sorted(self.sobol_total, key=self.sobol_total.__getitem__, reverse=True)[:_MOST_INDEX_ROWS]:
             shares = f"{show.percent(self.sobol_first[name])} alone, {show.percent(self.sobol_total[name])} in all"
@@ -133,13 +139,6 @@ class QuantityDistribution(Exportable):
             notes = [f"Pf {cells['Pf']}, β {cells['β']}. Mean ÷ std is β only for a normal margin."]
             notes += self.estimate._notes()
         return [*notes, *self.warnings]
-
-
-def _numbers(values: ArrayLike, name: str) -> Array:
-    try:
-        return np.asarray(values, float)
-    except (TypeError, ValueError):
-        raise ProblemError(f"{name} must be a number or an array of numbers, not {quote(values)}.") from None
 
 
 def _plain(values: Any) -> Any:
@@ -198,24 +197,28 @@ def distribution(
         lower = quantity.tail(study.limited(study.model.remaining / 2), body, 1, tail)
         upper = quantity.tail(study, body, -1, tail)
     warnings = list(quantity.warnings)
+    # An analysis advises options of its own, which this study does not have.
+    remedy = MORE_CALLS if study.model.max_calls < math.inf else "State a value beyond it as a limit state of its own."
     for word, found in (("lower", lower), ("upper", upper)):
         if found.obstacle:
-            warnings.append(f"The {word} tail is known only to {show.probability(found.reach)}. " + found.obstacle)
-    if body.undefined:
-        cause = (
-            f"{quantity.name} is undefined with a chance of {body.undefined:.2g}, and these figures are for the rest."
-        )
+            cause = f"The {word} tail is known only to {show.probability(found.reach)}. {found.obstacle.cause}"
+            warnings.append(Notice(found.obstacle.code, cause, remedy))
+    if quantity.undefined:
+        measurable = SEEN / len(body.values)
+        chance = f"of {quantity.undefined:.2g}" if quantity.undefined > measurable else f"below {2 * measurable:.1g}"
+        cause = f"{quantity.name} is undefined with a chance {chance}, and these figures are for the rest."
         warnings.append(Notice(Code.UNDEFINED, cause, FIND_THE_UNDEFINED))
     values, scores = joined(lower, body, upper)
-    moments, doubts = _settled_moments(body, values, scores)
-    if math.isnan(moments[1]):  # there is no variance to share out
+    moments, errors, doubts = body.settled_moments(values, scores)
+    if math.isnan(moments[1]):
         indices = {}
-        about_indices = []
+        about_indices = [Notice(Code.CAVEAT, "There are no Sobol indices, since there is no variance to share out.")]
     return QuantityDistribution(
         name=quantity.name,
         mean=moments[0],
         std=moments[1],
         skewness=moments[2],
+        moment_errors=tuple(errors),
         sobol_first={variable: found.first_order for variable, found in indices.items()},
         sobol_total={variable: found.total for variable, found in indices.items()},
         estimate=estimate,
@@ -239,24 +242,3 @@ def joined(lower: Tail, body: Body, upper: Tail) -> tuple[Array, Array]:
         np.concatenate([lower.values[::-1], values[inner], -upper.values]),
         np.maximum.accumulate(np.clip(np.concatenate(scores), -FARTHEST, FARTHEST)),
     )
-
-
-def _settled_moments(body: Body, values: Array, scores: Array) -> tuple[list[float], list[Notice]]:
-    """The body's moments, withheld where the tails show that much of one lies where no ordinary point comes."""
-    moments = body.moments()
-    middles = (scores[1:] + scores[:-1]) / 2
-    chances = np.where(middles < 0, np.diff(special.ndtr(scores)), -np.diff(special.ndtr(-scores)))
-    distances = np.abs((values[1:] + values[:-1]) / 2 - np.interp(0, scores, values))
-    unseen = special.ndtr(-np.abs(middles)) < 1 / len(body.values)
-    for power, name in enumerate(_MOMENTS, 1):
-        terms = chances * (distances / (distances.max() or 1)) ** power
-        share = terms[unseen].sum() / (terms.sum() or 1)
-        if share > _NO_MOMENT:
-            moments[power - 1 :] = [math.nan] * (len(_MOMENTS) - power + 1)
-            doubt = f"A tail is so heavy that the {name} does not settle, and may not exist."
-            return moments, [Notice(Code.NOT_SETTLED, doubt, "Use quantiles.")]
-        if share > _ROUGH_MOMENT:
-            doubt = f"A tail is so heavy that the {name} is rough, and no higher moment settles."
-            moments[power:] = [math.nan] * (len(_MOMENTS) - power)
-            return moments, [Notice(Code.NOT_SETTLED, doubt, "Raise `samples`, or use quantiles.")]
-    return moments, []

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,6 +12,8 @@ from scipy.stats import qmc
 
 from relcore.arrays import Array, effective_size
 from relcore.case.case import Case, Feature
+from relcore.case.response import Response
+from relcore.case.statement import Statement
 from relcore.errors import require, unknown, whole
 from relcore.evaluation.checks import prepared
 from relcore.formula import Formula, parse, variable_of
@@ -21,7 +23,9 @@ from relcore.model.limit_state import SYSTEM
 from relcore.model.problem import Problem
 from relcore.notices import Code, Notice
 from relcore.studies.distribution import sobol
+from relcore.studies.distribution.body import Body
 from relcore.studies.distribution.tails import Tail, descend
+from relcore.studies.distribution.wrappers import WhereDefined, WithDefinitions
 from relcore.studies.study import Study
 from relcore.studies.support import case_of, takes
 
@@ -32,36 +36,16 @@ _BODY_NUMBERS = 8_000_000  # fewer samples serve where there are hundreds of var
 _SOBOL_NUMBERS = 200_000_000
 _FEWEST_PAIRS = 128  # for Sobol indices
 _ROUGH_INDEX = 0.05  # a standard error
+_NUDGE = 1e-6  # in u. It draws rounding errors anew, and hardly moves anything else
+_NUDGED = 16  # points
+_ROUNDING = 1e-14  # of a value: a smaller scatter is rounding
+_MOST_ROUNDING = 1e-6  # of a function's values and inputs: a larger scatter may be a solver's own noise
+_CLEARANCE = 1e3  # times the rounding errors that were seen: the tails are sought beyond this
 _TAIL = 0.02  # the chance at which each tail starts
-_SEEN = 10  # points must lie beyond a value before its chance counts as known
+SEEN = 10  # points must lie beyond a value before its chance counts as known
 _TAIL_SAMPLES = 16_384  # for each analysis: its points must serve for one more decade
 _TAIL_CALLS = 100_000
 _THRIFTY_CALLS = 200_000  # with fewer calls to spare, an analysis draws only what it must
-
-
-class Body(NamedTuple):
-    """Ordinary points: the quantity at each where it is defined, and weights that add up to 1."""
-
-    values: Array
-    weights: Array
-    undefined: float  # the chance of the other points
-    halves: Array | None = None  # where it is defined throughout, the points as two independent samples of u
-
-    def moments(self) -> list[float]:
-        """The mean, the standard deviation and the skewness."""
-        if np.ptp(self.values) == 0:
-            return [float(self.values[0]), 0.0, math.nan]
-        mean = self.weights @ self.values
-        scale = np.ptp(self.values)
-        deviations = (self.values - mean) / scale
-        variance = self.weights @ deviations**2
-        return [float(mean), float(scale * variance**0.5), float(self.weights @ deviations**3 / variance**1.5)]
-
-    def distribution_function(self) -> tuple[Array, Array]:
-        """Rising values, each twice: with the chance of lying below it, and at or below it."""
-        values, places = np.unique(self.values, return_inverse=True)
-        chances = np.append(0, np.cumsum(np.bincount(places, self.weights)))
-        return np.repeat(values, 2), np.repeat(chances / chances[-1], 2)[1:-1]
 
 
 class Quantity:
@@ -73,6 +57,7 @@ class Quantity:
         self.case = case = _as_limit_state(problem, self.name)
         self.unit = "" if self.is_margin else case.snapshot.units.get(variable_of(self.name), "")
         self.warnings = case.snapshot.warnings
+        self.undefined = 0.0  # the chance of that, as far as it has been found
         if not self.is_margin and variable_of(self.name) in case.statement.moving and not case.has(Feature.SURVIVAL):
             cause = f"{self.name} changes within the period, and there are observations."
             require(not problem.observations, cause, "Remove them.")
@@ -87,7 +72,9 @@ class Quantity:
     def body(self, study: Study, samples: int | None) -> Body:
         joint = self.case.joint
         if samples is None:  # a part of the calls is kept for the Sobol indices and for the tails
-            affordable = min(_BODY_NUMBERS // self.case.response.width, study.model.remaining // (joint.dimension + 4))
+            calls = study.model.remaining
+            share = max(calls / (joint.dimension + 4), min(calls / 2, 2 * _FEWEST_PAIRS))
+            affordable = min(_BODY_NUMBERS // self.case.response.width, share)
             samples = int(np.clip(affordable, _FEWEST_SAMPLES, _SAMPLES))
         power = int(math.log2(whole(samples, "samples", _FEWEST_SAMPLES)))
         halves = None
@@ -101,12 +88,26 @@ class Quantity:
         values = self._at(study, x)
         defined = np.isfinite(values)
         require(defined.any(), f"{self.name} is undefined at every point. Check its formula.")
-        return Body(
-            values=values[defined],
-            weights=weights[defined] / weights[defined].sum(),
-            undefined=float(weights[~defined].sum()),
-            halves=halves if defined.all() else None,
-        )
+        self.undefined = float(weights[~defined].sum())
+        weights = weights[defined] / weights[defined].sum()
+        if self._is_rounding(study, x[defined], values[defined]):
+            self.warnings += (Notice(Code.NO_SCATTER, f"{self.name} is constant, but for rounding errors."),)
+            return Body(np.full(len(weights), np.median(values[defined])), weights, rounding=np.ptp(values[defined]))
+        return Body(values[defined], weights, None if halves is None else (halves, values.reshape(2, -1)))
+
+    def _is_rounding(self, study: Study, x: Array, values: Array) -> bool:
+        """Whether the values scatter, but by next to nothing, or as much for a nudge of the variables as in all."""
+        size = np.abs(values).max()
+        if np.ptp(values) <= _ROUNDING * size:
+            return bool(np.ptp(values))
+        may_be_noise = self.case.response.functions and np.ptp(values) > _MOST_ROUNDING * max(size, np.abs(x).max())
+        if may_be_noise or study.model.remaining < _NUDGED:
+            return False
+        deviations = np.abs(values - np.median(values))
+        farthest = np.argsort(deviations)[-min(_NUDGED, np.count_nonzero(deviations)) :]
+        joint = self.case.joint
+        moved = np.abs(self._at(study, joint.to_x(joint.to_u(x[farthest]) + _NUDGE)) - values[farthest])
+        return bool(np.median(moved / deviations[farthest]) > 0.5)
 
     def sobol_indices(self, study: Study, body: Body) -> tuple[dict[str, sobol.Indices], list[Notice]]:
         """By variable, with warnings. A vector counts as one variable."""
@@ -117,55 +118,69 @@ class Quantity:
             return {}, [Notice(Code.CAVEAT, cause, see_rank)]
         if body.halves is None or np.ptp(body.values) == 0:
             return {}, []
+        halves, values = body.halves
         groups: dict[str, list[int]] = {}
         for column, element in enumerate(joint.names):
             groups.setdefault(variable_of(element), []).append(column)
         affordable = min(_SOBOL_NUMBERS // self.case.response.width, 0.7 * study.model.remaining) / len(groups)
-        pairs = min(2 ** int(math.log2(max(affordable, 1))), body.halves.shape[1])
+        pairs = min(2 ** int(math.log2(max(affordable, 1))), halves.shape[1])
         if pairs < _FEWEST_PAIRS:
             remedy = f"Raise `max_calls` and `samples`{', or see `rank()`' if see_rank else ''}."
             return {}, [Notice(Code.OUT_OF_CALLS, "There were too few points for Sobol indices.", remedy)]
-        x = np.array([joint.to_x(half[:pairs]) for half in body.halves])
-        values = body.values.reshape(2, -1)[:, :pairs]
-        with np.errstate(invalid="ignore"):
-            found = sobol.by_group(lambda mixed: self._at(study, mixed), x, values, groups)
-        error = np.max([indices.error for indices in found.values()])
-        if not np.isfinite(error):
+        defined = np.flatnonzero(np.isfinite(values[:, :pairs]).all(axis=0))
+        x = np.array([joint.to_x(half[defined]) for half in halves])
+        found = len(defined) > 1 and sobol.by_group(lambda ab: self._at(study, ab), x, values[:, defined], groups)
+        if not found:
             cause = f"There are no Sobol indices, since {self.name} is undefined in places."
             return {}, [Notice(Code.UNDEFINED, cause, "Bound its variables.")]
+        error = max(indices.error for indices in found.values())
         rough = Notice(Code.LARGE_ERROR, f"The Sobol indices are rough, to about ±{2 * error:.2f}.", "Raise `samples`.")
         return found, [rough] if error > _ROUGH_INDEX else []
 
-    def at_or_below(self, study: Study, level: float, side: int = 1) -> Estimate:
-        """The chance that side·quantity ≤ level."""
+    def at_or_below(self, study: Study, level: float, side: int = 1, safe: float = 0.0) -> Estimate:
+        """The chance that side·quantity ≤ level. Where it is undefined that holds, unless a `safe` margin is given."""
         response = self.case.response
-        if level or side < 0:
+        if level or side < 0 or safe:
             name, margin = next(iter(response.limit_states.items()))
             assert isinstance(margin, Formula)
-            response = response.with_formula(name, _EXCESS.substitute(side=side, quantity=margin, level=level))
+            excess = _EXCESS.substitute(side=side, quantity=margin, level=level)
+            if safe:
+                whole = Statement(base=self.case.snapshot)
+                margins = whole.margins | {name: WhereDefined(excess, safe)}
+                response = Response(whole.sizes, response.model, whole.definitions(), margins)
+            else:
+                response = response.with_formula(name, excess)
         settings: dict[str, Any] = {"samples": _TAIL_SAMPLES} if study.model.remaining > _THRIFTY_CALLS else {}
         return study.limited(_TAIL_CALLS).estimate(study.case.with_response(response), **settings)
 
     def tail(self, study: Study, body: Body, side: int, smallest: float) -> Tail:
-        """The lower tail of side·quantity."""
+        """The lower tail of side·quantity, where that is defined."""
         values, chances = body._replace(values=side * body.values).distribution_function()
-        seen = min(_SEEN / effective_size(body.weights), 0.4)
+        seen = min(SEEN / effective_size(body.weights), 0.4)
         if not self.case.joint.dimension:
             return Tail(values[:1], chances[:1], 0.0)
-        if smallest >= _TAIL or body.undefined:
+        if smallest >= _TAIL:
             return Tail(values[:1], chances[:1], seen)
         start = np.searchsorted(values, values[np.searchsorted(chances, max(_TAIL, seen))])
 
         def analyse(level: float) -> Estimate:
-            estimate = self.at_or_below(study, level, side)
+            level -= _CLEARANCE * body.rounding
+            estimate = self.at_or_below(study, level, side, (np.ptp(values) or 1) if self.undefined else 0)
             points = estimate._points
-            if points and self.case.observed:  # their margins are mixed with those of the observations
-                margin = points.margin.copy()
+            if points is None:
+                return estimate
+            margin = points.margin.copy()
+            if self.case.observed:  # the margins are mixed with those of the observations
                 margin[points.failed] = np.minimum(side * self._at(study, points.x[points.failed]) - level, 0)
-                return dataclasses.replace(estimate, _points=dataclasses.replace(points, margin=margin))
-            return estimate
+            if not self.undefined and (undefined := np.exp(points.log_weight[margin == -np.inf]).sum()):
+                self.undefined = float(undefined)
+                return analyse(level)
+            pf = estimate.pf / (1 - self.undefined)
+            return dataclasses.replace(estimate, pf=pf, _points=dataclasses.replace(points, margin=margin))
 
         found = descend(analyse, values[start], chances[start], smallest)
+        if body.rounding and not found.obstacle and len(found.values) == 1:  # nothing lies beyond the constant
+            return found._replace(reach=0.0)
         # Where the ladder gained nothing, the ordinary points serve as far as they go.
         return found if found.reach < seen else Tail(values[:1], chances[:1], seen, found.obstacle)
 
@@ -194,7 +209,7 @@ def _as_limit_state(problem: Problem, name: str) -> Case:
     formula = problem.limit_states[name].formula if name in problem.limit_states else name
     if not isinstance(formula, str):  # a function becomes the model, so that a level can be taken from it
         require(model is None, f"{name} is a function beside the problem's model. Make it an output of the model.")
-        model = formula
+        model = WithDefinitions.around(formula, case_of(problem).stated)
         formula = model.outputs[0]
     alone = {"system": None, "design": None, "calibration": None}
     case = problem.replace(limit_states={"quantity": formula}, model=model, **alone)._case()

@@ -18,6 +18,8 @@ import numpy as np
 
 from relcore.arrays import Array
 
+_MOST_UNDEFINED = 0.01
+
 
 class Indices(NamedTuple):
     first_order: float
@@ -37,11 +39,18 @@ def indices(f_a: Array, f_b: Array, f_ab: Array) -> Indices:
 def by_group(
     quantity: Callable[[Array], Array], samples: Array, values: Array, groups: Mapping[str, Sequence[int]]
 ) -> dict[str, Indices]:
-    """The indices of each group of columns. `samples` holds A and B, and `values` the quantity at each."""
+    """The indices of each group of columns. `samples` holds A and B, and `values` the quantity at each, all defined.
+
+    There are none if AB is often undefined: the variables are then not independent within the part that is defined.
+    """
     a, b = samples
     found = {}
     for name, columns in groups.items():
         mixed = a.copy()
         mixed[:, columns] = b[:, columns]
-        found[name] = indices(values[0], values[1], quantity(mixed))
+        f_ab = quantity(mixed)
+        defined = np.isfinite(f_ab)
+        if defined.mean() < 1 - _MOST_UNDEFINED:
+            return {}
+        found[name] = indices(values[0, defined], values[1, defined], f_ab[defined])
     return found

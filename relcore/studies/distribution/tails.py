@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcore.arrays import Array, normalised
+from relcore.arrays import Array, effective_size, normalised
 from relcore.methods.results import NO_FAILURES, OK, Estimate, Points
 from relcore.notices import Code, Notice
 
 _RUNG = 0.1  # the chance below each level, as a share of that below the one before
 _KNOTS = 24  # between two levels
+_ENOUGH = 100  # points beyond a value, for its chance to be known to 10%
 _MOST_RUNGS = 300  # enough for the smallest chance that a float can hold
 _HAIR = 1e-13  # of a level
 
@@ -50,6 +51,7 @@ def descend(analyse: Callable[[float], Estimate], level: float, chance: float, s
     values = np.array([level])
     chances = np.array([chance])
     start = 0  # of the last rung's knots
+    sampled = 0.0  # the chance down to which that rung has enough points to stand alone
     for _ in range(_MOST_RUNGS):
         # A hair further out, so that a value with a chance of its own is left behind.
         level = values[-1] - max(_HAIR * abs(values[-1]), 1e-300)
@@ -57,9 +59,11 @@ def descend(analyse: Callable[[float], Estimate], level: float, chance: float, s
         if estimate.status == NO_FAILURES and estimate.interval and not chances[-1]:
             return Tail(values, chances, estimate.interval[1])
         if obstacle := _obstacle(estimate):
-            return Tail(values, chances, chances[chances > 0].min(initial=1), obstacle)
-        assert estimate._points
-        margins, shares = knots(estimate._points)
+            return Tail(values, chances, max(chances[chances > 0].min(initial=1), sampled), obstacle)
+        points = estimate._points
+        assert points
+        margins, shares = knots(points)
+        sampled = estimate.pf * min(_ENOUGH / effective_size(normalised(points.log_weight[points.failed])), 1)
         if chances[-1]:  # bend the last rung, so that it ends on this better figure
             chances[start:] *= np.geomspace(1, estimate.pf * shares[0] / chances[-1], len(chances) - start)
         start = len(values) - 1
