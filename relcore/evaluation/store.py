@@ -19,7 +19,7 @@ from relcore.arrays import Array
 from relcore.case.response import Stage
 from relcore.case.snapshot import Snapshot
 from relcore.errors import ProblemError, checking_keywords
-from relcore.evaluation.database import POINTS, SCHEMA, Database, adding
+from relcore.evaluation.database import FORMAT, POINTS, SCHEMA, Database, adding
 from relcore.evaluation.runs import Evaluated, Runs
 from relcore.solvers.python_model import Values
 
@@ -191,7 +191,7 @@ def read_store(path: str | os.PathLike[str]) -> pd.DataFrame:
         if names := _names_of_format_1(db):
             layout = json.dumps([names[0], [f"g:{name}" for name in names[1]]])
             rows += [(layout, *row) for row in db.rows("SELECT inputs, g, error FROM runs ORDER BY rowid")]
-        if db.version > 1:
+        if db.version == FORMAT:
             rows += db.rows(POINTS) + [row for _, _, points in db.spares() for row in points]
     layouts = {layout: json.loads(layout) for layout in dict.fromkeys(row[0] for row in rows)}
     records = []
