@@ -140,7 +140,7 @@ class Database:
         _unwritten[beside] = spare
         with contextlib.suppress(OSError):
             return f"{_written(Path(tempfile.gettempdir(), beside.name), spare)}: move that file beside the store"
-        return "memory only, so resume in this same Python session"
+        return "memory only, and are lost when this Python process ends"
 
     def spares(self) -> Iterator[tuple[Path, list[Any], list[Any]]]:
         """Of each: its name, and its rows as `adding` takes them."""

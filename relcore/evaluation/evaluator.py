@@ -213,7 +213,7 @@ class Evaluator:
         self._reserve(len(x))
         self._tell_of_formats()
         g = np.empty((len(self.snapshot.response.names), len(x))).T
-        rows = self._recall(x, g) if self.store else np.arange(len(x))
+        rows, stored = self._recall(x, g) if self.store else (np.arange(len(x)), {})
         if self.snapshot.response.stages and np.isnan(x).any():  # a parameter has left its range: nothing to run
             undefined = rows[np.isnan(x[rows]).any(axis=1)]
             g[undefined] = -np.inf
@@ -221,7 +221,7 @@ class Evaluator:
             rows = np.setdiff1d(rows, undefined)
         size = self._piece_size(len(rows))
         while len(rows):
-            rows = self._run(x, g, [rows[start : start + size] for start in range(0, len(rows), size)])
+            rows = self._run(x, g, [rows[start : start + size] for start in range(0, len(rows), size)], stored)
             size = max(size // 16, 1)  # close in on the points that make a block fail
         if self.ledger.numbers_seen < _NUMBERS_SEEN:
             count = _NUMBERS_SEEN // max(x.shape[1], 10)
@@ -245,7 +245,7 @@ class Evaluator:
         size = max(_NUMBERS_AT_ONCE // self.snapshot.response.width, 1)
         return max(min(size, math.ceil(count / (self.slots if self.executor else 1))), 1)
 
-    def _run(self, x: Array, g: Array, pieces: list[Array]) -> Array:
+    def _run(self, x: Array, g: Array, pieces: list[Array], stored: dict[str, Runs]) -> Array:
         """Fill in g. Returns the rows that are still to run, as those of a block that failed as a whole.
 
         Whatever stops the batch, the runs under way are taken in before it is raised.
@@ -253,7 +253,7 @@ class Evaluator:
         store = self.store
         recording = bool(store) or self._memory is not None
         task = functools.partial(evaluate, self.snapshot, self._block_stages, recording, _ATTEMPTS[self.on_error])
-        jobs = (x if len(rows) == len(x) else x[rows] for rows in pieces)
+        jobs = ((x if len(rows) == len(x) else x[rows], _outputs_at(rows, stored)) for rows in pieces)
         left = dict(enumerate(pieces))
         errors: list[Exception] = []
 
@@ -288,8 +288,8 @@ class Evaluator:
         if crash and not self._tolerates(x[rows[0]]):
             raise crash.raised()
 
-    def _recall(self, x: Array, g: Array) -> Array:
-        """Fill in what the store has, and return the rows that are still to run."""
+    def _recall(self, x: Array, g: Array) -> tuple[Array, dict[str, Runs]]:
+        """Fill in what the store has. Returns the rows that are still to run, and what it has of each stage."""
         assert self.store
         response = self.snapshot.response
         piece, known, errors = self.store.recall(self.snapshot, x)
@@ -306,7 +306,7 @@ class Evaluator:
                 self._note_crash(x[row], error)
         self._remember(piece, known)
         self._count(int(known.sum()))
-        return np.flatnonzero(~known)
+        return np.flatnonzero(~known), piece.runs
 
     def _remember(self, piece: Evaluated, rows: Any) -> None:
         if self._memory is not None:
@@ -350,6 +350,11 @@ class Evaluator:
             outcomes[position * size : position * size + len(found)] = found
             self._count(sum(count for _, count in groups[position][: len(found)]))
         self.check_cancel()
+
+
+def _outputs_at(rows: Array, stored: Mapping[str, Runs]) -> dict[str, Array]:
+    """Of each stage that has been run at all of these rows."""
+    return {name: runs.outputs[rows].T for name, runs in stored.items() if not np.isnan(runs.outputs[rows]).any()}
 
 
 @contextmanager

@@ -34,11 +34,15 @@ class Evaluated(NamedTuple):
 
 
 class Runner:
-    """Calls the functions: on whole blocks those named in `in_blocks`, the others point by point."""
+    """Calls the functions: on whole blocks those named in `in_blocks`, the others point by point.
 
-    def __init__(self, in_blocks: Collection[str], recording: bool = False) -> None:
+    A stage that has its outputs in `paid` is not run again, and one that is run puts them there.
+    """
+
+    def __init__(self, in_blocks: Collection[str], recording: bool = False, paid: dict[str, Any] | None = None) -> None:
         self.in_blocks = in_blocks
         self.recording = recording
+        self.paid = {} if paid is None else paid
         self.runs: dict[str, Runs] = {}
         self.exposed = False  # a function has started a program of its own, which Ctrl-C would reach
 
@@ -47,24 +51,28 @@ class Runner:
         if self.recording:  # before the call, so that a crash leaves its inputs
             self.runs[stage.name] = Runs(stage.matrix(values, count), np.full((count, len(stage.outputs)), np.nan))
         as_block = stage.name in self.in_blocks and count > 1
-        programs = interrupts.programs_started()
-        outputs = function._run_block(values, count) if as_block else function._run(values, count)
-        self.exposed |= interrupts.programs_started() > programs and not isinstance(function, ExternalModel)
+        if stage.name not in self.paid:
+            programs = interrupts.programs_started()
+            self.paid[stage.name] = function._run_block(values, count) if as_block else function._run(values, count)
+            self.exposed |= interrupts.programs_started() > programs and not isinstance(function, ExternalModel)
+        outputs = list(self.paid[stage.name])
         if self.recording:
             self.runs[stage.name].outputs[:] = np.column_stack(outputs)
         return outputs
 
 
 def evaluate(
-    snapshot: Snapshot, in_blocks: Collection[str], recording: bool, attempts: int, x: Array
+    snapshot: Snapshot, in_blocks: Collection[str], recording: bool, attempts: int, job: tuple[Array, dict[str, Any]]
 ) -> Evaluated | None:
     """None asks for the same points again: one at a time to find the one at fault, or because Ctrl-C spoilt the run.
 
+    The `job` has the points, and the outputs of the stages that the store already has for them.
     What a function makes of a program that was interrupted, be it a crash or an old file's number, must not be stored.
     """
+    x, paid = job
     presses = interrupts.presses()
     for _ in range(attempts):
-        runner = Runner(in_blocks, recording)
+        runner = Runner(in_blocks, recording, paid)
         try:
             g = snapshot.response(snapshot.values_at(x), len(x), runner)
             return None if runner.exposed and interrupts.presses() > presses else Evaluated(g, runner.runs)

@@ -71,7 +71,8 @@ def tree_of(pid: int) -> list[Any]:
     import psutil
 
     try:
-        return [root := psutil.Process(pid), *root.children(recursive=True)]
+        root = psutil.Process(pid)
+        return [root, *root.children(recursive=True)]
     except psutil.Error:
         return []
 

@@ -150,6 +150,21 @@ def assert_resumes(paid, store, samples):
     assert len(rc.read_store(store)) == samples and [path.name for path in store.parent.iterdir()] == [store.name]
 
 
+def test_the_solver_is_not_run_again_for_a_function_that_uses_its_output(tmp_path):
+    paid = []
+    solver = rc.PythonModel(lambda S: paid.append(S) or 2 * S, ["stress"], vectorized=False)
+
+    def analysed(margin, **options):
+        problem = resistance_and_load(rc.PythonModel(margin, vectorized=False), model=solver)
+        return rc.analyze(problem, "mc", samples=20, **options)["g"]
+
+    with pytest.raises(rc.ModelError, match="KeyError"):
+        analysed(lambda R, stress: {}["slip"], on_error="retry", store=tmp_path / "runs")
+    assert len(paid) == 1
+    mended = analysed(lambda R, stress: R - stress, store=tmp_path / "runs")
+    assert len(paid) == 20 + 1 and mended.pf == analysed(lambda R, stress: R - stress).pf > 0
+
+
 def test_an_error_in_progress_loses_no_run(tmp_path):
     paid = []
     with ThreadPoolExecutor(3) as threads, pytest.raises(ZeroDivisionError):
