@@ -377,3 +377,8 @@ class Lifetime(PythonModel):
         if walk.integrated:
             margin -= values[self.auxiliary]
         return np.where(margin == 0, 1e-300, -margin) if self.survival else margin
+
+
+def walks_of(response: Response) -> list[Walk]:
+    """Those behind its limit states."""
+    return [margin.walk for margin in response.limit_states.values() if isinstance(margin, Lifetime)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -114,8 +115,9 @@ class Gaussian:
         return cls(u, np.ones(len(u)), u[:, None] / norm(u), np.array([_FAR / norm(u)]), folding)
 
     @functools.cached_property
-    def is_unit(self) -> bool:
-        return not len(self.stretch) and not self.folding and bool(np.all(self.scale == 1))
+    def is_plain(self) -> bool:
+        """A unit normal, but for its axes."""
+        return not self.folding and bool(np.all(self.scale == 1))
 
     def place(self, z: Array) -> Array:
         """Its points, from standard normal ones; still folded, if it has a folding."""
@@ -200,18 +202,18 @@ class GaussianMixture:
         u = points.u
         terms = np.empty((len(self.parts), len(u)))
         nominal = standard_logpdf(u)
-        # Hundreds of unit normals take one matrix product.
-        unit = np.array([part.is_unit for part in self.parts])
-        means = np.array([part.mean for part in self.parts])[unit]
-        terms[unit] = nominal + means @ u.T - 0.5 * np.square(means).sum(axis=1, keepdims=True)
-        for index in np.flatnonzero(~unit):
+        plain = np.array([part.is_plain for part in self.parts])
+        if plain.any():
+            terms[plain] = nominal + _log_ratios(list(itertools.compress(self.parts, plain)), u)
+        for index in np.flatnonzero(~plain):
             part = self.parts[index]
             if part.folding:  # folding keeps probabilities, so the ratio to the nominal density is the same
                 v = points.under(part.folding)
                 terms[index] = nominal + part.logpdf(v) - standard_logpdf(v)
             else:
                 terms[index] = part.logpdf(u)
-        return terms + np.log(self.shares)[:, None]
+        terms += np.log(self.shares)[:, None]
+        return terms
 
     def logpdf(self, points: Array | Coordinates) -> Array:
         return log_sum(self.log_terms(points))
@@ -224,6 +226,19 @@ class GaussianMixture:
         reach = float(self.shares @ [part.mean @ part.mean + np.square(part.scale).sum() for part in self.parts])
         wide = Gaussian.around(np.zeros(self.dimension), math.sqrt(max(reach / self.dimension, 1)))
         return GaussianMixture.of([*self.parts, wide], [*(self.shares * (1 - share)), share])
+
+
+def _log_ratios(parts: Sequence[Gaussian], u: Array) -> Array:
+    """log(h/φ) of plain normals, as (parts, points). Hundreds of them take two matrix products."""
+    means = np.array([part.mean for part in parts])
+    ratios = means @ u.T - 0.5 * np.square(means).sum(axis=1, keepdims=True)
+    along_axes = np.hstack([part.axes for part in parts]).T @ u.T
+    ends = np.cumsum([len(part.stretch) for part in parts])
+    for ratio, part, along in zip(ratios, parts, np.split(along_axes, ends[:-1]), strict=True):
+        if len(along):
+            along -= (part.mean @ part.axes)[:, None]
+            ratio -= 0.5 * (part.stretch**-2 - 1) @ np.square(along) + np.log(part.stretch).sum()
+    return ratios
 
 
 def widened(dimension: int, *widths: float) -> GaussianMixture:

@@ -29,6 +29,7 @@ from relcore.methods.sampling.densities import (
 from relcore.methods.search import local
 from relcore.methods.search.branches import has_branches, search_branches
 from relcore.methods.search.planes import Plane, beyond, relevant
+from relcore.methods.search.recurring import at_other_steps, pulse_columns, pulse_groups
 from relcore.methods.search.surface import Surface
 from relcore.methods.search.symmetry import Coordinates, folding_of, interchangeable
 from relcore.methods.search.tree import COMPARISONS
@@ -55,6 +56,7 @@ _ALIGNED = 0.8
 # From this many regions on, they may hide one another; past the most, the search gives up.
 _SEVERAL_PLANES = 4
 _MOST_PLANES = 400
+_MOST_COPIES = 1000  # of one design point at other steps of a period, which need no search
 # One point may be all that shows a rare region, and one chain is too few to tell its shape.
 _FEWEST_CHAINS = 10
 # Above this Pf, widened points show the regions well enough without chains.
@@ -102,8 +104,10 @@ class Explorer:
         self.planes: list[Plane] = []
         self.ran_out: Literal["calls", "regions"] | None = None
         self.descended = False
+        self.copies = 0  # of the planes, those that were moved from another step
         self._stream = Stream(self.dimension, rng)
         self._groups: list[Array] = []
+        self._steps = pulse_columns(surface.model.snapshot)
 
     def sample(self, density: GaussianMixture, count: float) -> float:
         """Draw a batch into the pool, and return the share that failed."""
@@ -122,7 +126,7 @@ class Explorer:
             wide = self._widen(branches_known)
             unexplained = self._search_from_failures(self._failed_on_axes(), branches_known)
             known = max(len(self.planes) if branches_known else 0, _SEVERAL_PLANES)
-            while known < len(relevant(self.planes)) < _MOST_PLANES:
+            while known < len(relevant(self.planes)) < _MOST_PLANES + self.copies:
                 known = len(relevant(self.planes))
                 self.sample(wide, 2 * _BATCH + 16 * known)
                 unexplained = self._search_from_failures(unexplained[:0], branches_known)
@@ -161,10 +165,19 @@ class Explorer:
         return branches_known and bool(self.planes or (surface.tree and not surface.tree.having(COMPARISONS)))
 
     def _add(self, plane: Plane | None) -> bool:
-        if plane is None or plane.beta <= 0 or any(known.is_at(plane.u, _SAME) for known in self.planes):
+        if plane is None or plane.beta <= 0 or self._knows(plane):
             return False
-        self.planes.append(plane.folded(self._groups))
+        plane = plane.folded(self._groups)
+        copies = at_other_steps(self.surface, plane, self._steps)
+        copies = [copy for copy in relevant(copies)[:_MOST_COPIES] if not self._knows(copy)]
+        self.copies += len(copies)
+        if len(copies) == _MOST_COPIES:
+            self.ran_out = "regions"
+        self.planes += [*copies, plane]
         return True
+
+    def _knows(self, plane: Plane) -> bool:
+        return any(known.is_at(plane.u, _SAME) for known in self.planes)
 
     def _widen(self, branches_known: bool) -> GaussianMixture:
         """Widen until points fail, sample about that width, and return the density that first reached them."""
@@ -196,20 +209,22 @@ class Explorer:
         starts = points = points[np.argsort(np.linalg.norm(points, axis=1))]
         known = len(self.planes)
         stuck = False
-        fruitless = 0
-        while len(starts) and fruitless < _FRUITLESS + (len(self.planes) - known) // 8:
+        found = fruitless = 0
+        while len(starts) and fruitless < _FRUITLESS + found // 8:
             start = local.towards_boundary(self.surface, starts[:1], 3)[0]
             plane = local.search(self.surface, start, _TOLERANCE, _ITERATIONS, self.planes)
             stuck |= plane is None or plane.beta <= 0
             starts = starts[starts @ start < _ALIGNED * np.linalg.norm(starts, axis=1) * norm(start)]
+            before = len(self.planes)
             is_new = self._add(plane)
             fruitless += not (is_new and self.planes[-1] in relevant(self.planes))
             if is_new:
-                starts = starts[~self.planes[-1].holds(starts)]
+                found += 1
+                starts = starts[~beyond(self.planes[before:], starts)]
                 if len(relevant(self.planes)) == _SEVERAL_PLANES and self._on_a_ridge():
                     self.planes = [dataclasses.replace(plane, folding=None) for plane in self.planes]
                     return points
-            if len(self.planes) >= max(_MOST_PLANES, known + _SEVERAL_PLANES):
+            if len(self.planes) >= max(_MOST_PLANES + self.copies, known + _SEVERAL_PLANES):
                 break
         return points[~beyond(self.planes, points)] if stuck or not branches_known else points[:0]
 
@@ -241,8 +256,8 @@ class Explorer:
         if not len(states):
             return []
         parts = clusters(states, effective)
-        if self._groups:
-            folding = folding_of(self._groups, states)
+        if groups := self._groups or ([] if self.copies else pulse_groups(self._steps)):
+            folding = folding_of(groups, states)
             parts += [dataclasses.replace(part, folding=folding) for part in clusters(folding.to_v(states), effective)]
         return parts
 

@@ -241,7 +241,8 @@ class MixtureFit:
         weights = weights[matter]
         log_weight = pool.log_weight[matter]
         variables = "few" if self._explorer.dimension <= FULL_COVARIANCE_LIMIT else "many"
-        if len(self.core.parts) > _MOST_PARTS:  # each has too few points to fit, unless there is much to gain
+        # Each of many parts has too few points to fit, unless there is much to gain. Among pulses, it fits noise.
+        if len(self.core.parts) > _MOST_PARTS and not self._explorer.copies:
             worthwhile = second_moment_terms(sampling_density(self.core), points, log_weight).sum() > _LOW_VARIANCE
         else:
             worthwhile = gain_by_refit(self.core, points, weights, self.planes) > _LEAST_GAIN[variables]
