@@ -7,6 +7,7 @@ each without knowing what it is for. Their errors are independent, and add in qu
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from typing import Any
 
@@ -24,6 +25,7 @@ from relcore.methods import precision
 from relcore.methods.base import Method, Sampler, configured
 from relcore.methods.estimators import METHODS
 from relcore.methods.form import Searching
+from relcore.methods.moments import with_worst_moments
 from relcore.methods.results import IMPRECISE, NO_FAILURES, OK, Estimate, History, Points, Result
 from relcore.methods.running import run
 from relcore.methods.sampling.densities import Stream
@@ -83,6 +85,12 @@ def quotient(joint: Estimate, evidence: Estimate) -> Estimate:
 
 def analyse(case: Case, model: Evaluator, method: str, seed: int, **settings: Any) -> Result:
     """Pf of each of the case's events, given its observations. The calls are counted on `model`."""
+    model = model.afresh()
+    by_method = functools.partial(_conditional, method=method, seed=seed, settings=settings)
+    return with_worst_moments(by_method(case, model), case, model, by_method)
+
+
+def _conditional(case: Case, model: Evaluator, method: str, seed: int, settings: dict[str, Any]) -> Result:
     model = model.of(case.snapshot)
     if not case.observed:
         return dataclasses.replace(run(model, method, seed, **settings), _case=case)

@@ -35,11 +35,13 @@ class Timeline:
 
     All pulses start together at time 0. A step ends wherever a pulse does, and at the end of the period.
     A failure counts only in the steps that end after `start`.
+    Each step is also split at the shares of its length that are `within`.
     """
 
     period: float
     loads: tuple[tuple[str, float], ...]
     start: float = 0.0
+    within: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         for name, every in self.loads:
@@ -62,7 +64,8 @@ class Timeline:
         lengths = set(self.every.values()) or {max(1.0, self.period / _PLAIN_STEPS)}
         ends = np.sort(np.concatenate([np.arange(1, pulses_in(self.period, every)) * every for every in lengths]))
         ends = np.r_[ends, self.period]
-        return ends[np.diff(ends, prepend=0) > _ROUNDING * self.period]
+        ends = ends[np.diff(ends, prepend=0) > _ROUNDING * self.period]
+        return (ends[:, None] - np.diff(ends, prepend=0)[:, None] * (1 - np.array([*self.within, 1]))).ravel()
 
     def pulse_of_step(self, name: str) -> Array:
         middles = self.ends - np.diff(self.ends, prepend=0) / 2
@@ -88,4 +91,4 @@ class Timeline:
 
     def steps_a_pulse(self, name: str) -> int:
         """For a load whose pulses hold whole steps of equal length."""
-        return round(self.every[name] / self.loads[-1][1])
+        return round(self.every[name] / self.loads[-1][1]) * (1 + len(self.within))

@@ -374,6 +374,8 @@ def _doubts(estimates: list[Estimate], unfailed: Array, hazard_cov: float) -> tu
     if not found:
         return NO_FAILURES, estimates[0].warnings
     warnings = list(dict.fromkeys(warning for estimate in found for warning in estimate.warnings))
+    repeated = [warning for warning in warnings if warning.code == Code.ONE_MOMENT][1:]  # for each earlier time
+    warnings = [warning for warning in warnings if warning not in repeated]
     if len(unfailed):
         cause = f"No failure was found up to t = {unfailed[-1]:g}, where Pf is shown as 0."
         warnings.append(Notice(Code.NO_FAILURE, cause, "Check any bounds."))
