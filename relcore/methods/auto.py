@@ -54,6 +54,11 @@ _INCOMPLETE = {
         "There are more failure regions than could be searched, so Pf may be higher.",
         'Use `method "subset"`.',
     ),
+    "poles": Notice(
+        Code.MISSED_REGION,
+        "g fails beside more poles than could be followed, so Pf may be higher.",
+        'Keep the divisors from 0, or use `method "mc"`.',
+    ),
 }
 
 
@@ -66,6 +71,7 @@ class Auto(Sampler):
     """Adaptive importance sampling from a mixture that covers every failure region found."""
 
     title = "Automatic"
+    checked_for_poles = False  # it samples them
 
     def replacement(self, model: Evaluator) -> str | None:
         too_few = model.remaining < FEWEST_CALLS * len(model.snapshot.events)
@@ -112,7 +118,8 @@ class Auto(Sampler):
         )
         if mixture.ran_out:
             estimate = precision.incomplete(estimate, _INCOMPLETE[mixture.ran_out])
-        if estimate.status != OK and not self.samples and surface.model.remaining > _FEWEST_FOR_SUBSET:
+        chains_may_help = not (self.samples or mixture.bands) and surface.model.remaining > _FEWEST_FOR_SUBSET
+        if estimate.status != OK and chains_may_help:
             with contextlib.suppress(OutOfCalls):
                 other = Subset(target_cov=self.required_cov).estimate(surface, rng)
                 # Chains can miss a region that the search has found, so a lower figure is no better one.

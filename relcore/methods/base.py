@@ -90,6 +90,11 @@ class Method(Settings):
         """One estimate for each of `model.snapshot.events`, evaluating only through `model`."""
         raise NotImplementedError
 
+    @property
+    def checked_for_poles(self) -> bool:
+        """Whether its figure should be held against the thin bands of failure beside a formula's poles."""
+        return True
+
     def replacement(self, model: Evaluator) -> str | None:
         """The name of a method that should run in this one's place."""
         return None

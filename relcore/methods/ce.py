@@ -90,6 +90,7 @@ class CrossEntropy(Sampler):
     """`samples` is the number of final points for each density."""
 
     title = "Cross-entropy"
+    checked_for_poles = False  # its own check samples them
     level_samples = param.Integer(1000, bounds=(50, 1_000_000), label="Points per level", doc="Points for each refit.")
     rarity = param.Number(
         0.1, bounds=(0.01, 0.5), step=0.01, label="Rarity ρ", doc="The share of points at or below a level."

@@ -106,6 +106,10 @@ class Searching(Settings):
     )
     max_iterations = param.Integer(100, bounds=(1, 10_000), label="Most iterations", doc="For each start.")
 
+    @property
+    def checked_for_poles(self) -> bool:
+        return bool(self.starts > 1)  # one start asks for one design point, and quickly
+
     def search(
         self, model: Evaluator, known: Mapping[Cut, Sequence[Array]] | None = None, for_sampling: bool = False
     ) -> dict[Cut, Search]:

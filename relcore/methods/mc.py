@@ -55,6 +55,7 @@ class MonteCarlo(Sampler):
 
     title = "Monte Carlo"
     by_sign = True
+    checked_for_poles = False
 
     def run(self, model: Evaluator, rng: np.random.Generator) -> Findings:
         snapshot = model.snapshot

@@ -3,19 +3,26 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Sequence
+
+from scipy import special
 
 from relcore.case.events import Event
 from relcore.evaluation import slips
 from relcore.evaluation.evaluator import Evaluator, FailedRun
-from relcore.formatting import counted
+from relcore.formatting import counted, probability
 from relcore.methods.precision import incomplete, with_warning
-from relcore.methods.results import Estimate
-from relcore.notices import Code, Notice
+from relcore.methods.results import NO_FAILURES, OK, Estimate
+from relcore.methods.sampling.bands import bands_of
+from relcore.methods.sampling.densities import Gaussian, GaussianMixture
+from relcore.methods.search.surface import Surface
+from relcore.notices import USE_AUTO, Code, Notice
 
 _WIDE_MARGIN = -1.5  # no structure is built to fail 93 times in 100
 _VERY_SAFE = 6.0
 _NOTHING_TO_SPEAK_OF = 1e-8
+_NOTABLE = 0.2  # of Pf
 _FLIPPED = Notice(
     Code.MEAN_FAILS,
     "Even the mean fails, by a wide margin.",
@@ -31,6 +38,22 @@ def reviewed(estimate: Estimate, event: Event, model: Evaluator, crashes: Sequen
     for warning in (*model.ledger.warnings, *model.snapshot.warnings):
         estimate = with_warning(estimate, warning)
     return _with_crashes(estimate, model, crashes) if crashes else estimate
+
+
+def with_poles(estimate: Estimate, event: Event, model: Evaluator) -> Estimate:
+    """In doubt if it leaves out failure beside a pole. Only formulas are looked at, so this costs no call."""
+    if estimate.status not in (OK, NO_FAILURES) or model.snapshot.response.stages or not estimate.beta > 0:
+        return estimate
+    log_pf = math.log(estimate.interval[1] or 1e-300) if estimate.interval else float(special.log_ndtr(-estimate.beta))
+    known = [Gaussian.at_design_point(point.u) for point in estimate.design_points]
+    surface = Surface(Evaluator(model.snapshot, cancel=model.cancel), event)
+    bands = bands_of(surface, log_pf, GaussianMixture.of(known) if known else None)
+    if not bands or bands.log_pf < log_pf + math.log(_NOTABLE if known else 1 + _NOTABLE):
+        return estimate
+    cause = (
+        f"g also fails beside a pole of its formula, with a probability of about {probability(math.exp(bands.log_pf))}."
+    )
+    return incomplete(estimate, Notice(Code.MISSED_REGION, cause, USE_AUTO))
 
 
 def _with_slips(estimate: Estimate, event: Event, model: Evaluator) -> Estimate:

@@ -16,7 +16,7 @@ from relcore.methods.base import Findings, Method, configured
 from relcore.methods.estimators import METHODS
 from relcore.methods.precision import proved_safe, unanswered
 from relcore.methods.results import NO_FAILURES, OK, DesignPoint, Estimate, Result
-from relcore.methods.review import reviewed
+from relcore.methods.review import reviewed, with_poles
 from relcore.notices import MORE_CALLS, Code, Notice
 
 _SEARCH_CALLS = 20_000
@@ -77,6 +77,10 @@ def _estimated(model: Evaluator, estimator: Method, seed: int) -> Findings:
             warning = Notice(Code.OUT_OF_CALLS, "The calls ran out before there was an estimate.", MORE_CALLS)
             found = Findings([unanswered(event, warning) for event in possible], "The calls ran out.")
     estimates = iter(found.estimates)
+    if estimator.checked_for_poles:
+        estimates = (
+            with_poles(estimate, event, model) for estimate, event in zip(found.estimates, possible, strict=True)
+        )
     return found._replace(estimates=[next(estimates) if event.cuts else proved_safe(event) for event in events])
 
 

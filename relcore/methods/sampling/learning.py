@@ -18,6 +18,7 @@ import numpy as np
 
 from relcore.arrays import Array, effective_size, log_sum, norm, normalised, standard_logpdf
 from relcore.evaluation.evaluator import OutOfCalls
+from relcore.methods.sampling.bands import bands_of
 from relcore.methods.sampling.densities import (
     EVEN_SHARE,
     FULL_COVARIANCE_LIMIT,
@@ -137,6 +138,9 @@ _MOST_GAPS = 3
 _MOST_PARTS = 24
 # Parts this many standard deviations apart count as regions of their own.
 _APART = 2.5
+# The least and the greatest share of the points for the bands beside poles, and the relative variance that they reach.
+_BAND_SHARES = (0.2, 0.8)
+_BAND_VARIANCE = 25.0
 
 
 class Ordinary(NamedTuple):
@@ -164,13 +168,18 @@ class MixtureFit:
         self.core = core
         self.variance = variance
         self.planes = explorer.planes
-        self.ran_out = explorer.ran_out
+        self.ran_out: str | None = explorer.ran_out
         self.least_log_pf = -math.inf  # of a union, its likeliest cut set's
+        self.bands: tuple[GaussianMixture, float] | None = None  # with their share
 
     @property
     def density(self) -> GaussianMixture | None:
         """The density to sample from."""
-        return self.core and sampling_density(self.core)
+        density = self.core and sampling_density(self.core)
+        if density and self.bands:
+            bands, share = self.bands
+            return GaussianMixture.blend([density, bands], [1 - share, share])
+        return density
 
     @property
     def complete(self) -> bool:
@@ -221,6 +230,20 @@ class MixtureFit:
                     if cheap or self.variance > _STALLED * variance:
                         return
                 batch = np.clip(_FIRST_BATCH + _POINTS_PER_VARIABLE * explorer.dimension, 1.25 * batch, 2 * batch)
+
+    def add_poles(self, surface: Surface) -> None:
+        """Take in the failure beside the formulas' poles, unless the density covers it as it is."""
+        try:
+            bands = bands_of(surface, self.log_pf, self.density)
+        except OutOfCalls:
+            self.ran_out = "calls"
+            return
+        if bands:
+            self.core = self.core or widened(surface.dimension, 1.0)
+            self.least_log_pf = float(np.logaddexp(self.log_pf, bands.log_pf))
+            self.bands = bands.density, float(np.clip(math.exp(bands.log_pf - self.log_pf), *_BAND_SHARES))
+            self.variance = max(self.variance, _BAND_VARIANCE)
+            self.ran_out = self.ran_out if bands.complete else "poles"
 
     def learn_from(self, sample: Sample, target_cov: float) -> None:
         """Take in a sample that was given up, and go on learning."""
@@ -297,12 +320,15 @@ def learn_density(
         for position, cut in enumerate(cuts):
             share = surface.model.remaining / (len(cuts) - position + 1)  # one share is kept for the union's sample
             members.append(learn_density(surface.of_cut(cut).limited(share), rng, target_cov, ordinary, known))
-        return _union(explorer, members)
+        union = _union(explorer, members)
+        union.add_poles(surface)
+        return union
     first = explorer.explore()
     mixture = known[cuts[0]] = MixtureFit(explorer, first or (nominal if len(explorer.pool.u) else None))
     if not first:
         mixture.refit()
     mixture.learn(surface, target_cov)
+    mixture.add_poles(surface)
     return mixture
 
 
