@@ -11,6 +11,7 @@ from scipy import special
 from relcore.case.events import Event
 from relcore.evaluation import slips
 from relcore.evaluation.evaluator import Evaluator, FailedRun
+from relcore.evaluation.formats import lost_digits
 from relcore.formatting import counted, probability
 from relcore.methods.precision import incomplete, with_warning
 from relcore.methods.results import NO_FAILURES, OK, Estimate
@@ -35,6 +36,8 @@ def reviewed(estimate: Estimate, event: Event, model: Evaluator, crashes: Sequen
     estimate = dataclasses.replace(estimate, target_beta=event.target_beta)
     if model.snapshot.dimension:
         estimate = _with_slips(estimate, event, model)
+    for warning in lost_digits(model.snapshot).values():
+        estimate = incomplete(estimate, warning)
     for warning in (*model.ledger.warnings, *model.snapshot.warnings):
         estimate = with_warning(estimate, warning)
     return _with_crashes(estimate, model, crashes) if crashes else estimate

@@ -40,7 +40,7 @@ class Band(Gaussian):
     is_plain = False
 
     def _crossings(self, feet: Array) -> tuple[Array, Array]:
-        """For lines through `feet`, where the divisor is 0 in each cell of the grid, and that cell's share of points."""
+        """For lines through `feet`: where the divisor is 0 in each cell of the grid, and each cell's share."""
 
         def is_positive(lines: Array, along: Array) -> Array:
             blocks = np.array_split(np.arange(len(lines)), 1 + len(lines) * feet.shape[1] // _NUMBERS_AT_ONCE)

@@ -17,6 +17,7 @@ from relcore.methods.base import configured, seed_of
 from relcore.methods.estimators import METHODS
 from relcore.methods.results import OK, Estimate, Labelled, Result, estimate_columns, labelled
 from relcore.model.problem import Problem
+from relcore.notices import Code
 from relcore.phrases import Phrase, title_of
 from relcore.results.base import Column, Exportable
 from relcore.studies.study import opened
@@ -62,7 +63,9 @@ class Comparison(Exportable):
         return labelled(self.estimates)
 
     def _notes(self) -> list[str]:
-        return list(self.notes)
+        warnings = (warning for estimate in self.estimates.values() for warning in estimate.warnings)
+        suspect = dict.fromkeys(warning for warning in warnings if warning.code == Code.SUSPECT_INPUT)
+        return [*self.notes, *("Warning: " + warning for warning in suspect)]
 
 
 def compare(
