@@ -15,7 +15,7 @@ from relcore.case.events import events_of
 from relcore.case.freezing import freeze, own_names
 from relcore.case.snapshot import Snapshot
 from relcore.errors import ProblemError, at, number, quote, require, text
-from relcore.formatting import counted, html_notes, html_table, printable, short, text_table
+from relcore.formatting import counted, html_notes, html_table, paragraphs, short, text_table
 from relcore.model.constants import Label, separate_labels
 from relcore.model.cost import Design
 from relcore.model.declared import Declared, Fields, Targeted, fields_in
@@ -274,7 +274,7 @@ class Problem(Plottable, Targeted):
 
     def __str__(self) -> str:
         tables = [text_table(*table) for table in self._tables()]
-        return printable("\n\n".join(filter(None, [self.title, self.description, *tables, "\n".join(self._notes())])))
+        return paragraphs(self.title, self.description, *tables, "\n".join(self._notes()))
 
     def _repr_html_(self, words: Words = in_python) -> str:
         tables = "".join(html_table(*table) for table in self._tables())
