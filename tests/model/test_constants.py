@@ -124,3 +124,10 @@ def test_their_units_are_checked_but_a_pure_number_may_convert():
 def test_the_catalogue_describes_every_constant():
     problems = map(rc.load, rc.catalogue())
     assert all(problem.labels[name].description for problem in problems for name in problem.constants)
+
+
+def test_a_sweep_and_its_solution_show_them():
+    problem = rc.load(SAMPLE)
+    sweep = rc.sweep(problem, "b", values=[90, 110], method="form")
+    assert "b 90 mm" in " ".join(str(sweep).split()) and "b: Width" in str(sweep)
+    assert " mm for b" in str(rc.solve_for(problem, "b", target_beta=3.5, method="form"))

@@ -193,7 +193,7 @@ def test_bounds_are_kept_and_allowed_for():
     assert normal.distribution.quantile([0.01, 0.99]) == pytest.approx(likeliest.ppf([0.01, 0.99]), rel=1e-4)
 
 
-@pytest.mark.parametrize("family", ["normal", "lognormal"])
+@pytest.mark.parametrize("family", ["normal", "lognormal", "gumbel", "weibull"])
 def test_a_far_bound_leaves_the_predictive_variable_as_it_is(family):
     fits = rc.fit(CORES, families=family)
     bounded = fits.candidates[0].in_place_of(rc.Normal(mean=35, std=4, upper=1000))
