@@ -188,6 +188,12 @@ def test_formats_that_keep_enough_pass():
     assert not lost_digits(templated(template)._snapshot())
 
 
+@pytest.mark.filterwarnings("ignore:The template's format")
+def test_an_estimate_from_lost_digits_is_not_ok_and_never_met():
+    estimate = rc.analyze(templated("{{I:.7f}}", target_beta=1), "form", starts=1)["g"]
+    assert estimate.status != "ok" and "loses digits" in str(estimate) and ": met" not in str(estimate)
+
+
 def test_lost_digits_are_told_of_before_the_first_run_and_the_advice_works():
     with warnings.catch_warnings(), pytest.raises(UserWarning, match="I:10.6f}} loses digits"):
         warnings.simplefilter("error")
