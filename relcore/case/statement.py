@@ -40,8 +40,6 @@ class Statement:
         Whether t is the time, and not a name of the user's own.
     by_steps
         Follow the steps even where the largest pulse would settle the whole period.
-    absorbing
-        Work the observations that bear on one variable alone into its law.
     maxima
         In place of a timeline: each of these loads stands at the largest of so many pulses.
     """
@@ -52,7 +50,6 @@ class Statement:
     has_time: bool = False
     observations: Mapping[str, Evidence] = field(default_factory=dict)
     by_steps: bool = False
-    absorbing: bool = True
     maxima: Mapping[str, float] = field(default_factory=dict)
 
     @cached_property

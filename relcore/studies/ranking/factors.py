@@ -73,7 +73,7 @@ MAX_ANALYSES = 24  # different variables: up to here, each can have a new analys
 _FORM_IS_ROUGH = 0.05  # its distance from the simulated β, as a share of β
 _COSTLY = 100  # variables, from which a simulation takes seconds
 _COSTLY_COV = 0.03  # of such a simulation: about 0.3% of β
-_LOAD_COV = 0.02  # of the four simulations that give a load's derivatives
+_BETA_ERROR = 0.0025  # as a share of β: enough for each further simulation through the steps of a period
 _SPOT_CHECK = 512  # points
 _MAX_KNOWN = 12  # design points from which a search starts again
 
@@ -213,7 +213,10 @@ class Factors:
     def simulated(self, fixed: Collection[str] = ()) -> Estimate:
         key = frozenset(fixed)
         if key not in self._simulations:
-            self._simulations[key] = self.study.estimate(self.case.fixing(key), "auto", target_cov=self.cov)
+            cov = self.cov
+            if key and self.case.stepwise:  # the error of β is about cov/β
+                cov = max(cov, min(_COSTLY_COV, _BETA_ERROR * self.beta**2))
+            self._simulations[key] = self.study.estimate(self.case.fixing(key), "auto", target_cov=cov)
         return self._simulations[key]
 
     def warnings_of(self, estimate: Estimate) -> Iterator[Notice]:
@@ -268,7 +271,7 @@ class Factors:
 
     def _slopes_of_load(self, name: str) -> Array:
         def beta_of(case: Case) -> float:
-            estimate = self.study.estimate(case, "auto", target_cov=max(self.cov, _LOAD_COV))
+            estimate = self.study.estimate(case, "auto", target_cov=max(self.cov, _COSTLY_COV))
             return estimate.beta if estimate.status == OK else math.nan
 
         try:
