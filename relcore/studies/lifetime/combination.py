@@ -2,7 +2,7 @@
 
 Each load leads in turn, at its largest over the period. A slower load is then at one pulse, and a faster one at its
 largest over one pulse of the load before it. Each case is a moment that does occur, so the worst case is a lower
-bound on Pf, unless t is used or the period cuts a slow pulse short. All loads at their largest together is the safe
+bound on Pf, unless t is used or a slow pulse is cut short. All loads at their largest together is the safe
 but costly assumption.
 """
 
@@ -85,7 +85,9 @@ class LoadCombination(StudyResult):
     cases: tuple[LoadCase, ...]
     all_at_maxima: LoadCase
     timed: bool
-    cut_short: tuple[str, ...]  # the slower loads whose last pulse does not end with the period
+    cut_short: tuple[
+        str, ...
+    ]  # the slower loads whose last pulse does not end with the period, or with a still slower pulse
 
     _exported = "limit_state period calls seed cases"
     _listed = "cases"
@@ -181,9 +183,14 @@ def combine_loads(
             all_at_maxima=load_case("All at their largest", {load: timeline.pulses(load) for load in loads}),
             exact=study.estimate(),
             timed=statement.timed,
-            cut_short=tuple(load for load in loads if timeline.cuts_short(load)),
+            cut_short=tuple(load for load in loads if _is_cut_short(timeline, load)),
             **study.result_fields,
         )
+
+
+def _is_cut_short(timeline: Timeline, load: str) -> bool:
+    holds_faster = timeline.every[load] > min(timeline.every.values())
+    return timeline.cuts_short(load) or (holds_faster and not timeline.nests(load))
 
 
 def spans_of(timeline: Timeline, pulses: dict[str, float]) -> dict[str, float]:

@@ -155,8 +155,8 @@ class Factors:
     @cached_property
     def names(self) -> list[str]:
         """The user's random variables. The joint lacks the loads that the steps hide, and has variables of its own."""
-        stated = set(self.case.stated.variables)
-        return [name for name in dict.fromkeys((*self.joint.names, *self.case.statement.loads)) if name in stated]
+        random = self.bearing.union(self.joint.names, self.case.statement.loads)
+        return [name for name in self.case.stated.variables if name in random]
 
     @cached_property
     def bearing(self) -> set[str]:
@@ -266,8 +266,8 @@ class Factors:
     def stated_slopes(self) -> Array:
         """The same by `names`."""
         known = dict(zip(self.joint.names, self.slopes.T, strict=True))
-        known |= dict.fromkeys(set(self.names) - self.bearing, np.zeros(2))
-        return np.array([known[name] if name in known else self._slopes_of_load(name) for name in self.names]).T
+        known |= {name: self._slopes_of_load(name) for name in self.case.statement.loads if name not in known}
+        return np.array([known[name] if name in self.bearing and name in known else (0, 0) for name in self.names]).T
 
     def _slopes_of_load(self, name: str) -> Array:
         def beta_of(case: Case) -> float:

@@ -124,9 +124,9 @@ class Omissions:
         if factors.many:
             importance = factors.by_name(np.nan_to_num(factors.combined_factor))
             if factors.by_form and not simulate:
-                betas = _stepped(factors)
-                found = {name: FixedAnalysis(factors.beta, b, "form") for name, b in factors.by_name(betas).items()}
-                importance = factors.by_name(np.nan_to_num(np.abs(betas - factors.beta), nan=np.inf))
+                betas = factors.snapshot.by_variable(_stepped(factors), math.nan)
+                found = {name: FixedAnalysis(factors.beta, beta, "form") for name, beta in betas.items()}
+                importance = {name: np.nan_to_num(abs(beta - factors.beta), nan=np.inf) for name, beta in betas.items()}
             chosen = sorted(chosen, key=lambda name: -importance[name])[:_AMONG_MANY]
         found |= {name: self.of([name], simulate) for name in chosen}
         idle = self.of([], simulate)
