@@ -199,3 +199,15 @@ def test_sweeps_show_units():
     problem = rc.load("floor-beam")
     assert " mm " in repr(rc.sweep(problem, "h", limit_state="bending", method="form"))
     assert " mm for h" in repr(rc.solve_for(problem, "h", limit_state="bending", method="form"))
+
+
+@pytest.mark.parametrize(
+    "margin", ["min(3 - X, 5 - Y)", "where(Y > 5, -1, 3 - X)", lambda X, Y: np.minimum(3 - X, 5 - Y)]
+)
+def test_a_failure_region_that_was_too_remote_to_get_points_is_not_forgotten(margin):
+    problem = standard(margin)
+    result = rc.analyze(problem, target_cov=0.02)
+    assert rc.what_if(result, {"Y": rc.Normal(mean=0.2, std=1)})["g"].status == "ok"
+    assert rc.what_if(result, {"Y": rc.Normal(mean=0, std=2)})["g"].has("declined")
+    (point,) = rc.sweep(problem, "Y", "std", [2], target_cov=0.1).points
+    assert_agrees(point.estimate, 1 - stats.norm.cdf(3) * stats.norm.cdf(2.5), max_cov=0.11)

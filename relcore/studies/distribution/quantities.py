@@ -27,7 +27,7 @@ from relcore.studies.distribution.body import Body
 from relcore.studies.distribution.tails import Tail, descend
 from relcore.studies.distribution.wrappers import WhereDefined, WithDefinitions
 from relcore.studies.study import Study
-from relcore.studies.support import case_of, takes
+from relcore.studies.support import case_of
 
 _EXCESS = parse("side*quantity - level")
 _SAMPLES = 65_536
@@ -112,10 +112,9 @@ class Quantity:
     def sobol_indices(self, study: Study, body: Body) -> tuple[dict[str, sobol.Indices], list[Notice]]:
         """By variable, with warnings. A vector counts as one variable."""
         joint = self.case.joint
-        see_rank = "See `rank()` instead." if takes("rank", study.problem) else ""
         if self.case.observed or joint.tied or joint.dependent:
             cause = "There are no Sobol indices, since the variables are not independent."
-            return {}, [Notice(Code.CAVEAT, cause, see_rank)]
+            return {}, [Notice(Code.CAVEAT, cause, "See `rank()` instead.")]
         if body.halves is None or np.ptp(body.values) == 0:
             return {}, []
         halves, values = body.halves
@@ -125,7 +124,7 @@ class Quantity:
         affordable = min(_SOBOL_NUMBERS // self.case.response.width, 0.7 * study.model.remaining) / len(groups)
         pairs = min(2 ** int(math.log2(max(affordable, 1))), halves.shape[1])
         if pairs < _FEWEST_PAIRS:
-            remedy = f"Raise `max_calls` and `samples`{', or see `rank()`' if see_rank else ''}."
+            remedy = "Raise `max_calls` and `samples`, or see `rank()`."
             return {}, [Notice(Code.OUT_OF_CALLS, "There were too few points for Sobol indices.", remedy)]
         defined = np.flatnonzero(np.isfinite(values[:, :pairs]).all(axis=0))
         x = np.array([joint.to_x(half[defined]) for half in halves])

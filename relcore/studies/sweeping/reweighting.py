@@ -41,21 +41,48 @@ def reweighted_estimate(log_weights: Array, log_ratios: Array, count: int) -> tu
     return min(float(log_sum(log_terms)), 0.0), math.sqrt(max(1 / effective - 1 / count, 0)), effective
 
 
-def uncovered(old: Joint, new: Joint, reach: float = math.inf) -> float:
-    """The probability that the new distribution puts outside the old one's support, or past ±`reach` in its u."""
+def uncovered(old: Joint, new: Joint) -> float:
+    """The probability that the new distribution puts outside the old one's support."""
     total = 0.0
     for before, after in zip(old.laws, new.laws, strict=True):
         if before != after:
-            ends = np.array(before.support if reach == math.inf else (before.at(-reach), before.at(reach)))
+            ends = np.array(before.support)
             outward = after.to_u(ends) * [-1, 1]
             total += sum(pf_of(u) for u in outward[np.isfinite(ends)])
     return total
 
 
+def unseen_failures(event: Event, points: Points, old: Joint, new: Snapshot, reach: float) -> float:
+    """How much of the new Pf may lie in the changed variables' tails, past all the points and past ±`reach` in old u.
+
+    Formulas are tried there. For a function, the tail counts whole unless failure lies clearly the other way.
+    """
+    weights = normalised(points.log_weight[points.failed])
+    tails = []
+    for column, (before, after) in enumerate(zip(old.laws, new.joint.laws, strict=True)):
+        if before != after:
+            x = points.x[:, column]
+            low, high = after.to_u(np.array([min(x.min(), before.at(-reach)), max(x.max(), before.at(reach))]))
+            lean = weights @ before.to_u(x[points.failed]) if new.response.functions else 0
+            masses = {-1: pf_of(-low), 1: pf_of(high)}
+            tails += [(column, side, mass) for side, mass in masses.items() if mass and not side * lean < -_CLEARLY]
+    if new.response.functions or not tails:
+        return _FAILING_SHARE * max((mass for *_, mass in tails), default=0.0)
+    columns, sides, chances = map(np.array, zip(*tails, strict=True))
+    rng = np.random.default_rng(0)
+    chosen = rng.choice(len(tails), _TRIALS, p=chances / chances.sum())
+    u = rng.standard_normal((_TRIALS, new.dimension))
+    u[np.arange(_TRIALS), columns[chosen]] = -sides[chosen] * special.ndtri(chances[chosen] * rng.random(_TRIALS))
+    return float(chances.sum() * np.mean(event.margin(new.margins(new.joint.to_x(u))) <= 0))
+
+
 _FEWEST_EFFECTIVE = 30  # failures: with fewer, the error estimate is itself too rough
 _TARGET_COV = 0.1  # as for a fixed number of samples
 _MAX_OUTSIDE = 0.05  # of Pf, that may lie where no point could be drawn
-_MAX_UNSEEN = 5  # times Pf, that may lie past the farthest ordinary point, where g is most likely safe
+_PASSED_OVER = 1e-3  # of Pf: a failure region that held less may have got no points
+_TRIALS = 256  # of the formulas, in the tails that no point reaches
+_CLEARLY = 0.3  # the failures' mean u, from which a variable has a safe side
+_FAILING_SHARE = 0.2  # of a tail that cannot be tried, which is taken to fail
 _MAX_GAIN = 30  # in weight, of a point that nearly fails over any failed one
 _SKEW = 4  # new weights are skewed, so their spread is known as if from this many times fewer points
 _OBSERVED = "The observations would have another probability, which the stored points cannot give."
@@ -192,8 +219,9 @@ def _reweighted(event: Event, points: Points, old: Joint, new: Snapshot) -> Esti
         near = ~failed & (points.margin <= points.typical_margin / 3)
         if log_ratio[near].max(initial=-np.inf) > log_ratio[failed].max() + math.log(_MAX_GAIN):
             return "The new distribution moves towards a failure region that the points barely reach."
-        ordinary = np.ptp(points.log_weight) < 1e-9  # as Monte Carlo's are, which reach no further than 1 in N
-        if ordinary and uncovered(old, new.joint, beta_of(1 / points.count)) > _MAX_UNSEEN * math.exp(log_pf):
+        ordinary = np.ptp(points.log_weight) < 1e-9  # as Monte Carlo's are, with no search behind them
+        reach = 0.0 if ordinary else beta_of(_PASSED_OVER * math.exp(log_sum(points.log_weight[failed])))
+        if unseen_failures(event, points, old, new, reach) > _MAX_OUTSIDE * math.exp(log_pf):
             return "The new distribution moves into a tail that the stored points do not reach."
         outside = uncovered(old, new.joint)
         undefined = float(normalised(log_weight[failed])[points.margin[failed] == -np.inf].sum())
