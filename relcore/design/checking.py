@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
+from scipy import special
 
 from relcore.arrays import Array
 from relcore.case.case import Case
@@ -13,11 +14,11 @@ from relcore.evaluation.evaluator import Evaluator
 from relcore.methods.conditioning import analyse
 from relcore.methods.results import OK, Estimate
 
-SLACK = 0.02  # a design meets a target that it misses by no more than this in β: the simulation's own error
-CHECK_COV = 0.005  # of Pf near a target
+CHECK_COV = 0.005  # of Pf near a target, at most: half of it is aimed for
 FARTHEST_BETA = 40.0  # stands in for an infinite β
 
 _NEAR = 0.25  # in β: further from its target, a rough estimate settles the matter
+_RESERVE = 4  # standard errors of the check: two for its interval, and two for its error and the search's
 _MAX_CALLS = 400_000  # for one precise estimate
 
 
@@ -26,11 +27,13 @@ def simulate(case: Case, model: Evaluator, seed: int, target_cov: float) -> list
     rough = analyse(case, model, "auto", seed)
     near = [event for event in case.events if _is_near(rough[event.name], target_cov)]
     estimates = rough.estimates
+    bounding = sum(np.ptp(each.history.calls) for each in rough.values() if not each.pf and len(each.history))
+    calls_each = (rough.calls - bounding) / len(rough)
     for position, event in enumerate(near):
         budget = min(model.remaining // (len(near) - position + 1), _MAX_CALLS)
         cov = rough[event.name].cov or 0
         # The error falls as 1/√calls. Half the budget is held back, since the rough error is itself rough.
-        affordable = cov * math.sqrt(2 * rough.calls / len(rough) / max(budget, 1))
+        affordable = cov * math.sqrt(2 * calls_each / max(budget, 1))
         if affordable < cov:
             cov = max(target_cov, affordable)
             precise = analyse(case.only(event), model.limited(budget), "auto", seed + 1, target_cov=cov)[event.name]
@@ -51,18 +54,18 @@ def betas_of(estimates: Iterable[Estimate]) -> Array:
     return np.clip(betas, -FARTHEST_BETA, FARTHEST_BETA)
 
 
+def aims_of(targets: Array, cov: float, estimates: Sequence[Estimate] = ()) -> Array:
+    """Just so far above the targets that a check to this `cov` shows them met; or one as rough as `estimates` are."""
+    covs = [max(cov, each.cov or 0) if _is_near(each, 0) else cov for each in estimates] or [cov]
+    beta_a_log_pf = math.sqrt(math.pi / 2) * special.erfcx(np.maximum(targets, 0) / math.sqrt(2))  # Φ(−β)/φ(β)
+    return targets + _RESERVE * np.array(covs) * beta_a_log_pf
+
+
 def meets(estimate: Estimate) -> bool:
-    """A rough estimate must clear the target with its whole interval, and a search cut short never does."""
-    if estimate.target_beta is None:
-        return True
-    if estimate._incomplete:
-        return False
-    if estimate.details.get("tails_searched"):  # a complete search found no failure
-        return True
-    least = estimate.beta if estimate.status == OK else (estimate.beta_interval or (-math.inf,))[0]
-    return bool(least >= estimate.target_beta - SLACK)
+    """Its verdict is "met"; or nothing failed and a complete search of the tails found no failure either."""
+    safe = estimate.details.get("tails_searched") and not estimate._incomplete
+    return estimate.verdict in (None, "met") or bool(safe)
 
 
-def unsettled(estimate: Estimate) -> bool:
-    """Whether the check was too rough to tell."""
+def too_rough(estimate: Estimate) -> bool:
     return estimate.status != OK and estimate.verdict == "undecided" and not meets(estimate)

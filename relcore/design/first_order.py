@@ -11,7 +11,7 @@ one step for each few steps of the design. Each g is divided by its slope, so th
 from __future__ import annotations
 
 import math
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import optimize
@@ -19,7 +19,9 @@ from scipy import optimize
 from relcore.arrays import Array, norm
 from relcore.case.case import Case
 from relcore.case.events import Event
-from relcore.design.space import UNSETTLED, DesignSpace, Optimiser, Proposal
+from relcore.design.solver import SHORT
+from relcore.design.space import CLEARANCE, SETTLED, UNSETTLED, DesignSpace, Move, Optimiser, Proposal
+from relcore.design.starts import promising
 from relcore.evaluation.evaluator import Evaluator
 from relcore.methods.conditioning import analyse
 from relcore.methods.results import Estimate
@@ -29,7 +31,9 @@ from relcore.methods.search.surface import Surface
 _INNER_STEPS = 30  # of the search for a worst point
 _SHARES = (1, 0.5, 0.2, 0.05)  # of a mean-value step, tried in turn until g falls
 _POINT_AT_REST = 0.02  # in standard deviations
-_DESIGN_AT_REST = 2e-4  # of each range
+_DESIGN_AT_REST = 3e-4  # of each design variable's size
+_RADIUS = 1.5  # of one cycle, which may so change a size by a factor of 4.5
+_LONG_STRIDES = 20  # cycles more, for a start that is far out
 
 
 def shares_of_members(at_origin: Array, normals: Array, target: float) -> Array:
@@ -58,7 +62,8 @@ class Constraint:
         self.event = Event("", (cut,))
         self.target = target
         self.u = np.zeros(dimension)
-        self.slopes = np.full(len(cut), math.nan)  # each member's |∇g|, which turns it into units of β
+        self.slopes = np.ones(len(cut))  # each member's |∇g|, which turns it into units of β
+        self.flat = False  # g has no slope at u, so `slopes` only stand in
         self.shares = np.full(len(cut), 1 / len(cut))
 
     def margin(self, g: Array) -> float:
@@ -68,18 +73,19 @@ class Constraint:
         member's margin, since the point is held while the design moves.
         """
         counted = self.shares > 0
-        return float(self.shares[counted] @ (g[self.cut] / self.slopes)[counted])
+        return float(self.shares[counted] @ (g[self.cut] / self.slopes)[counted]) - CLEARANCE * self.flat
 
     def move_worst_point(self, model: Evaluator, steps: int) -> float:
         """Move towards the least g on the sphere, by mean-value steps u ← −β·∇g/|∇g|, and return the margin there."""
         surface = Surface(model, self.event)
         g = model.at_u(self.u[None])[0]
+        self.flat = True
         for _ in range(steps if len(self.u) else 0):
             gradients = np.array([gradient_at(surface.of_cut((member,)), self.u, g[member]) for member in self.cut])
             slopes = np.linalg.norm(gradients, axis=1)
             if not np.all((slopes > 0) & (slopes < math.inf)):
                 break
-            self.slopes = slopes
+            self.slopes, self.flat = slopes, False
             normals = gradients / slopes[:, None]
             self.shares = shares_of_members(g[self.cut] / slopes - normals @ self.u, normals, self.target)
             normal = self.shares @ normals
@@ -87,8 +93,6 @@ class Constraint:
             if lower is None:
                 break
             self.u, g = lower
-        if np.isnan(self.slopes).any():
-            self.slopes = np.where(np.isfinite(g[self.cut]) & (g[self.cut] != 0), np.abs(g[self.cut]), 1.0)
         return self.margin(g)
 
     def _lower_point(self, model: Evaluator, aim: Array, g: Array) -> tuple[Array, Array] | None:
@@ -120,6 +124,14 @@ def worst_points(constraints: list[Constraint]) -> Array:
     return np.array([constraint.u for constraint in constraints])
 
 
+def move_worst_points(constraints: list[Constraint], space: DesignSpace, design: Array, steps: int) -> None:
+    model = space.at(design)
+    for constraint in constraints:
+        constraint.move_worst_point(model, steps)
+        if constraint.flat:
+            constraint.slopes = space.leverage(design, constraint.u)[constraint.cut]
+
+
 def margins_of(constraints: list[Constraint], g: Array) -> Array:
     """In units of β, from g at the worst points."""
     return np.array([constraint.margin(row) for constraint, row in zip(constraints, g, strict=True)])
@@ -134,29 +146,35 @@ class Sora(Optimiser):
     _cycles: ClassVar[int] = 15
 
     def search(self, space: DesignSpace, rng: np.random.Generator) -> Proposal:
-        space.base.joint.require_smooth(self.title)
-        return self.starting_at(space, space.start)[0]
+        if self.checks:  # a mere guess may have a discrete variable
+            space.base.joint.require_smooth(self.title)
+        found = [self.starting_at(space, space.start)]
+        if found[0].shortfall > SHORT:  # g may have no value at the start, or no slope
+            found += [self.starting_at(space, start) for start in promising(space, rng)[:1]]
+        return min(found, key=lambda proposal: proposal.rank(space))
 
-    def starting_at(self, space: DesignSpace, design: Array) -> tuple[Proposal, float]:
-        """The design that is reached from this one, and its shortfall in β."""
+    def starting_at(self, space: DesignSpace, design: Array) -> Proposal:
         constraints = constraints_of(space)
-        rounds = []
+        rounds: list[dict[str, Any]] = []
+        long_strides = 0
+        while len(rounds) < self._cycles + min(long_strides, _LONG_STRIDES):
+            points_before = worst_points(constraints)
+            move_worst_points(constraints, space, design, self._point_steps)
+            move = self._cycle(space, constraints, design)
+            design = move.design
+            rounds.append(space.described(design))
+            long_strides += move.stride > _RADIUS / 2
+            points_at_rest = np.allclose(points_before, worst_points(constraints), atol=_POINT_AT_REST)
+            if points_at_rest and move.stride < _DESIGN_AT_REST:
+                ending = SETTLED if move.stationary else UNSETTLED
+                return Proposal(design, rounds, ending=ending, shortfall=move.shortfall)
+        return Proposal(design, rounds, ending=UNSETTLED, shortfall=move.shortfall)
 
+    def _cycle(self, space: DesignSpace, constraints: list[Constraint], design: Array) -> Move:
         def margins(trial: Array) -> Array:
             return margins_of(constraints, space.at(trial).at_u(worst_points(constraints)))
 
-        for _ in range(self._cycles):
-            design_before = design
-            points_before = worst_points(constraints)
-            model = space.at(design)
-            for constraint in constraints:
-                constraint.move_worst_point(model, self._point_steps)
-            design, shortfall = space.cheapest(margins, design, step=space.step, iterations=self._design_steps)
-            rounds.append(space.described(design))
-            points_at_rest = np.allclose(points_before, worst_points(constraints), atol=_POINT_AT_REST)
-            if points_at_rest and np.abs((design - design_before) / space.span).max() < _DESIGN_AT_REST:
-                return Proposal(design, rounds), shortfall
-        return Proposal(design, rounds, ending=UNSETTLED), shortfall
+        return space.cheapest(margins, design, radius=_RADIUS, step=space.step, iterations=self._design_steps)
 
 
 class SingleLoop(Sora):
@@ -174,32 +192,25 @@ class RoughDesign(Sora):
     checks = False
     _cycles = 4
 
-    def search(self, space: DesignSpace, rng: np.random.Generator) -> Proposal:
-        return self.starting_at(space, space.start)[0]  # even with a discrete variable: it is only a guess
-
     def check(self, case: Case, model: Evaluator, seed: int) -> list[Estimate]:
         if model.snapshot.joint.discrete:
             return list(analyse(case, model, "auto", seed).values())
         return list(analyse(case, model, "form", seed, starts=1).values())
 
 
-class PerformanceMeasure(Optimiser):
+class PerformanceMeasure(Sora):
     """Double loop: at every design, the least g on the sphere of the target β must be at least 0."""
 
     title = "PMA"
+    _cycles = 5
 
-    def search(self, space: DesignSpace, rng: np.random.Generator) -> Proposal:
-        space.base.joint.require_smooth(self.title)
-        constraints = constraints_of(space)
-
-        def margins(design: Array) -> Array:
-            model = space.at(design)
+    def _cycle(self, space: DesignSpace, constraints: list[Constraint], design: Array) -> Move:
+        def margins(trial: Array) -> Array:
+            model = space.at(trial)
             return np.array([self._margin(model, constraint) for constraint in constraints])
 
-        design = space.start
-        for radius in (0.15, 0.3, 1):  # short strides first: far from the optimum the inner search is unreliable
-            design, _ = space.cheapest(margins, design, radius=radius, step=max(space.step, 1e-4))
-        return Proposal(design, [space.described(design)])
+        # Shorter strides than SORA's: far from the optimum the inner search is unreliable.
+        return space.cheapest(margins, design, radius=0.6 * _RADIUS, step=max(space.step, 1e-4), iterations=30)
 
     def _margin(self, model: Evaluator, constraint: Constraint) -> float:
         return constraint.move_worst_point(model, _INNER_STEPS)
@@ -213,7 +224,7 @@ class ReliabilityIndex(PerformanceMeasure):
     def _margin(self, model: Evaluator, constraint: Constraint) -> float:
         surface = Surface(model, constraint.event)
         origin = np.zeros(surface.dimension)
-        for start in (constraint.u, origin) if surface.dimension else ():
+        for start in (constraint.u, origin) if not constraint.flat else ():
             plane = design_point(surface, start, _INNER_STEPS)
             if plane and (plane.beta > 0) == (surface(origin[None])[0] > 0):
                 constraint.u = plane.u

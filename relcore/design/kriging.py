@@ -22,7 +22,7 @@ from relcore.arrays import Array
 from relcore.case.case import Case
 from relcore.case.snapshot import Snapshot
 from relcore.design.corrected import Corrected
-from relcore.design.first_order import Constraint, constraints_of, margins_of, worst_points
+from relcore.design.first_order import Constraint, constraints_of, margins_of, move_worst_points, worst_points
 from relcore.design.space import OUT_OF_CALLS, SETTLED, UNSETTLED, DesignSpace, Optimiser, Proposal
 from relcore.evaluation.evaluator import Evaluator
 from relcore.methods.kriging import Kriging
@@ -127,17 +127,15 @@ class SurrogateDesign(Optimiser):
     @one_thread()
     def _optimistic_step(self, local: DesignSpace, constraints: list[Constraint]) -> Array:
         """Move the worst points, then the design with those held, then the points again."""
-
-        def move_worst_points(design: Array) -> None:
-            model = local.at(design)
-            for constraint in constraints:
-                constraint.move_worst_point(model, _POINT_STEPS)
-
-        move_worst_points(local.start)
-        design, _ = local.cheapest(
-            lambda trial: self._bounds(local.snapshot_at(trial), constraints)[1], local.start, step=1e-3, iterations=25
-        )
-        move_worst_points(design)
+        move_worst_points(constraints, local, local.start, _POINT_STEPS)
+        design = local.cheapest(
+            lambda trial: self._bounds(local.snapshot_at(trial), constraints)[1],
+            local.start,
+            unit=local.span,
+            step=1e-3,
+            iterations=25,
+        ).design
+        move_worst_points(constraints, local, design, _POINT_STEPS)
         return design
 
     def _bounds(self, snapshot: Snapshot, constraints: list[Constraint]) -> tuple[Array, Array]:

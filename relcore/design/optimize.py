@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -11,14 +12,15 @@ import numpy as np
 from relcore import formatting as show
 from relcore.arrays import Array
 from relcore.design import corrected, first_order, kriging, wsdm
-from relcore.design.checking import SLACK, meets, unsettled
+from relcore.design.checking import aims_of, meets, too_rough
+from relcore.design.local_model import Neighbourhood
 from relcore.design.space import OUT_OF_CALLS, SETTLED, UNSETTLED, DesignSpace, Optimiser, Proposal
 from relcore.errors import require
 from relcore.evaluation.checks import prepared
-from relcore.evaluation.evaluator import Evaluator
+from relcore.evaluation.evaluator import Evaluator, OutOfCalls
 from relcore.methods.base import configured
 from relcore.methods.conditioning import with_joint_targets
-from relcore.methods.results import LIMIT_STATE, Estimate, Labelled, estimate_columns, labelled
+from relcore.methods.results import LIMIT_STATE, OK, Estimate, Labelled, estimate_columns, labelled
 from relcore.model.problem import Problem
 from relcore.notices import IN_FULL, MORE_CALLS, USE_AUTO, Code, Notice
 from relcore.phrases import marked, title_of
@@ -38,6 +40,8 @@ OPTIMISERS: dict[str, type[Optimiser]] = {
     "sora": first_order.Sora,
     "kriging": kriging.SurrogateDesign,
 }
+_ALMOST = 0.02  # in β: a design that is no further short of a target is moved to its safe side
+_NUDGES = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -47,7 +51,7 @@ class Optimum(Exportable):
     Attributes
     ----------
     feasible
-        Whether that simulation finds every β within 0.02 of its target or above it. If not,
+        Whether that simulation finds every target met. If not,
         `design` is the closest that was found and `conflicts` names the limit states that miss.
     checked
         False for a rough first guess, whose estimates are FORM's and which is never called feasible.
@@ -91,19 +95,11 @@ class Optimum(Exportable):
 
     @property
     def verdicts(self) -> dict[str, str | None]:
-        """ "met", "missed" or "not shown" for each estimate, and None where it has no target.
-
-        An optimum sits on its target, so the estimate's own verdict, "undecided", would say nothing.
-        """
-
-        def verdict(estimate: Estimate) -> str | None:
-            if estimate.target_beta is None:
-                return None
-            if not self.checked or unsettled(estimate):
-                return "not shown"
-            return "met" if meets(estimate) else "missed"
-
-        return {name: verdict(estimate) for name, estimate in self.estimates.items()}
+        """Each estimate's own, with "not shown" for one that is undecided or that no simulation has checked."""
+        return {
+            name: estimate.verdict and (estimate.verdict if self.checked and estimate.verdict != "undecided" else "not shown")
+            for name, estimate in self.estimates.items()
+        }
 
     def __getitem__(self, name: str) -> Estimate:
         return self.estimates[name]
@@ -220,11 +216,7 @@ def _optimum(study: Study, method: str, optimiser: Optimiser) -> Optimum:
     spent = model.calls  # on checking the model, which counts as checking
     proposal = optimiser.search(space, search_rng)
     search_calls = model.calls - spent - proposal.checking_calls
-    design = space.inside(proposal.design)
-    # With observations the search has worked on P(F ∩ Z), and the check is of Pf itself.
-    final = space.case_at(design, study.case if case.observed else None)
-    checked = optimiser.check(final, model.of(final.snapshot), int(check_rng.integers(2**31)))
-    estimates = {estimate.name: estimate for estimate in checked}
+    design, estimates = _checked(study, space, model, optimiser, space.as_written(proposal.design), check_rng)
     conflicts = tuple(name for name, estimate in estimates.items() if not meets(estimate))
     on_bounds = space.on_bounds(design)
     unmet = [estimates[name] for name in conflicts]
@@ -236,7 +228,7 @@ def _optimum(study: Study, method: str, optimiser: Optimiser) -> Optimum:
     return Optimum(
         method=method,
         seed=study.seed,
-        design=_as_written(space, design, on_bounds),
+        design=space.named(design),
         cost=space.cost(design),
         feasible=optimiser.checks and not conflicts,
         checked=optimiser.checks,
@@ -252,10 +244,33 @@ def _optimum(study: Study, method: str, optimiser: Optimiser) -> Optimum:
     )
 
 
-def _as_written(space: DesignSpace, design: Array, on_bounds: dict[str, str]) -> dict[str, float]:
-    """Report a bound as it was written, not a hair inside it. But a bound of 0 may be no valid mean."""
-    bounds = {name: space.bounds[name][side == "upper"] for name, side in on_bounds.items()}
-    return space.named(design) | {name: bound for name, bound in bounds.items() if bound}
+def _checked(
+    study: Study, space: DesignSpace, model: Evaluator, optimiser: Optimiser, design: Array, rng: np.random.Generator
+) -> tuple[Array, dict[str, Estimate]]:
+    """The design and its estimates. One that is almost safe is moved just to the safe side, and checked afresh."""
+
+    def check(design: Array) -> dict[str, Estimate]:
+        # With observations the search has worked on P(F ∩ Z), and the check is of Pf itself.
+        case = space.case_at(design, study.case if study.case.observed else None)
+        return {each.name: each for each in optimiser.check(case, model.of(case.snapshot), int(rng.integers(2**31)))}
+
+    def almost(estimate: Estimate) -> bool:
+        return estimate.status == OK and estimate.beta > (estimate.target_beta or 0) - _ALMOST
+
+    estimates = check(design)
+    space = space.without_implied()
+    space.model = model
+    with contextlib.suppress(OutOfCalls):
+        for _ in range(_NUDGES if optimiser.checks and not optimiser.thrifty else 0):
+            unmet = [estimate for estimate in estimates.values() if not meets(estimate)]
+            if not unmet or not all(map(almost, unmet)):
+                break
+            steering = [estimates[event.name] for event in space.events]
+            aims = aims_of(np.array([estimate.target_beta for estimate in steering]), 0, steering)
+            about = Neighbourhood(space, design, steering, aims, study.seed)
+            moved = space.as_written(about.nearest_like(about.best_within(0.05)))
+            design, estimates = moved, check(moved)
+    return design, estimates
 
 
 def _doubts(optimiser: Optimiser, proposal: Proposal, conflicts: list[Estimate], limited: bool) -> Iterator[Notice]:
@@ -269,20 +284,21 @@ def _doubts(optimiser: Optimiser, proposal: Proposal, conflicts: list[Estimate],
     elif proposal.ending == UNSETTLED:
         remedy = "Start again from this one." if optimiser.reaches_targets else USE_AUTO
         yield Notice(Code.NOT_SETTLED, "The search had not settled, so there may be a better design.", remedy)
-    if rough := [estimate.name for estimate in conflicts if unsettled(estimate)]:
-        cause = f"The check is too rough to show that {', '.join(rough)} can meet the target."
-        yield Notice(Code.LARGE_ERROR, cause, MORE_CALLS if limited else "Follow the warning on that estimate.")
+    if unshown := [estimate for estimate in conflicts if estimate.verdict != "missed"]:
+        cause = f"The check is too rough to show that {', '.join(each.name for each in unshown)} can meet the target."
+        remedy = "Follow the warning on that estimate." if any(map(too_rough, unshown)) else "Try another `seed`."
+        yield Notice(Code.LARGE_ERROR, cause, MORE_CALLS if limited else remedy)
     missed = [
         f"{estimate.name} (β {show.index(estimate.beta)}, target {show.index(estimate.target_beta)})"
         for estimate in conflicts
-        if not unsettled(estimate)
+        if estimate.verdict == "missed"
     ]
     if not missed:
         return
-    if optimiser.reaches_targets and proposal.ending == SETTLED:
+    if optimiser.reaches_targets and proposal.ending == SETTLED and proposal.shortfall:
         why = "In conflict" if len(missed) > 1 else "Out of reach"
         cause = f"No feasible design was found; this is the closest. {why}: {', '.join(missed)}."
         yield Notice(Code.TARGET_MISSED, cause, "Widen the bounds or relax a target.")
     else:
-        cause = f"The check finds this design more than {SLACK} short of its targets: {', '.join(missed)}."
+        cause = f"The check finds this design short of its targets: {', '.join(missed)}."
         yield Notice(Code.TARGET_MISSED, cause, "" if optimiser.reaches_targets else USE_AUTO)

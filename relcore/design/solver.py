@@ -1,62 +1,116 @@
 """The solver that all optimisers share: scipy's SLSQP on the elastic problem
 
-    minimise cost(z) + PENALTY·s   subject to   margins(z) + s ≥ 0,  s ≥ 0,
+    minimise cost(z) + penalty·s   subject to   margins(z) + s ≥ 0,  s ≥ 0,
 
-which has an answer even where no design is feasible: the closest one.
+which has an answer even where no design is feasible: the closest one. SLSQP can stop anywhere and report success, so
+a linear programme then asks whether a short step would still gain.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
 from relcore.arrays import Array
 
-PENALTY = 60.0  # for one unit of β short of a target, in units of the cost's spread about the start
+SHORT = 1e-3  # in β: a smaller shortfall is the solver's rounding
+
+_PENALTY = 60.0  # for one unit of β short of a target, in units of the cost's spread about the start
+_LAST_PENALTY = 3000.0  # where that has left a shortfall, so that no saving can outweigh it
 _LARGEST = 1e9  # stands in for an infinite cost or margin
+_ATTEMPTS = 3
+_SHORT_STEP = 0.05
+_LEAST_GAIN = 2e-3  # from a short step, in units of the cost's spread: about 0.1% of the cost
 
 
-def minimise(
-    values: Callable[[Array], Array],
-    *,
-    lower: Array,
-    upper: Array,
-    steps: Callable[[Array], Array],
-    iterations: int,
-    tolerance: float,
-) -> tuple[Array, float]:
-    """Start from z = 0, and return the best z and its shortfall. `values(z)` is the cost, then the margins."""
-    known: dict[bytes, Array] = {}
+class Solution(NamedTuple):
+    """`stationary` says that no short step from `z` gains."""
 
-    def at(z: Array) -> Array:
-        if (key := z.tobytes()) not in known:
-            known[key] = np.clip(np.nan_to_num(values(z)), -_LARGEST, _LARGEST)
-        return known[key]
+    z: Array
+    margins: Array
+    stationary: bool
 
-    def slopes(z: Array) -> Array:
-        sizes = np.where(z + steps(z) > upper, -steps(z), steps(z))
-        return np.array([at(z + offset) - at(z) for offset in np.diag(sizes)]).T / sizes
 
-    def shortfall(z: Array) -> float:
-        return max(-float(at(z)[1:].min()), 0.0)
+class Elastic:
+    """`values(z)` is the cost, then the margins. Slopes are taken over `step`."""
 
-    origin = np.zeros(len(lower))
-    ones = np.ones((len(at(origin)) - 1, 1))
-    found = optimize.minimize(
-        lambda v: at(v[:-1])[0] + PENALTY * v[-1],
-        np.r_[origin, shortfall(origin)],
-        jac=lambda v: np.r_[slopes(v[:-1])[0], PENALTY],
-        method="SLSQP",
-        bounds=optimize.Bounds(np.r_[lower, 0], np.r_[upper, np.inf]),
-        constraints={
-            "type": "ineq",
-            "fun": lambda v: at(v[:-1])[1:] + v[-1],
-            "jac": lambda v: np.hstack([slopes(v[:-1])[1:], ones]),
-        },
-        options={"maxiter": iterations, "ftol": tolerance},
-    )
-    # SLSQP can end on a worse point than it began with.
-    best = min((np.clip(found.x[:-1], lower, upper), origin), key=lambda z: at(z)[0] + PENALTY * shortfall(z))
-    return best, shortfall(best)
+    def __init__(self, values: Callable[[Array], Array], lower: Array, upper: Array, step: float) -> None:
+        self.values = values
+        self.lower = lower
+        self.upper = upper
+        self.step = step
+        self.penalty = _PENALTY
+        self._known: dict[bytes, Array] = {}
+
+    def solve(self, iterations: int) -> Solution:
+        """From z = 0. Each further attempt starts afresh from the best point, in a smaller box."""
+        z = np.zeros(len(self.lower))
+        reach = float(np.max(self.upper - self.lower))
+        for _ in range(_ATTEMPTS):
+            z = self._descend(z, reach, iterations)
+            if self.shortfall(z) > SHORT:
+                self.penalty = _LAST_PENALTY
+            if self._is_stationary(z):
+                return Solution(z, self.at(z)[1:], True)
+            reach /= 5
+        return Solution(z, self.at(z)[1:], False)
+
+    def at(self, z: Array) -> Array:
+        if (key := z.tobytes()) not in self._known:
+            self._known[key] = np.clip(np.nan_to_num(self.values(z), nan=-_LARGEST), -_LARGEST, _LARGEST)
+        return self._known[key]
+
+    def slopes(self, z: Array) -> Array:
+        sizes = np.where(z + self.step > self.upper, -self.step, self.step)
+        return np.array([self.at(z + offset) - self.at(z) for offset in np.diag(sizes)]).T / sizes
+
+    def shortfall(self, z: Array) -> float:
+        return max(-float(self.at(z)[1:].min()), 0.0)
+
+    def merit(self, z: Array) -> float:
+        return float(self.at(z)[0] + self.penalty * self.shortfall(z))
+
+    def _box(self, z: Array, reach: float) -> tuple[Array, Array]:
+        """Of z and s."""
+        return np.r_[np.maximum(self.lower, z - reach), 0], np.r_[np.minimum(self.upper, z + reach), np.inf]
+
+    def _descend(self, start: Array, reach: float, iterations: int) -> Array:
+        ones = np.ones((len(self.at(start)) - 1, 1))
+        visited = [start]
+
+        def objective(v: Array) -> float:
+            visited.append(v[:-1].copy())
+            return float(self.at(v[:-1])[0] + self.penalty * v[-1])
+
+        optimize.minimize(
+            objective,
+            np.r_[start, self.shortfall(start)],
+            jac=lambda v: np.r_[self.slopes(v[:-1])[0], self.penalty],
+            method="SLSQP",
+            bounds=optimize.Bounds(*self._box(start, reach)),
+            constraints={
+                "type": "ineq",
+                "fun": lambda v: self.at(v[:-1])[1:] + v[-1],
+                "jac": lambda v: np.hstack([self.slopes(v[:-1])[1:], ones]),
+            },
+            options={"maxiter": iterations, "ftol": max(1e-8, self.step * 1e-2)},
+        )
+        return min(visited, key=self.merit)  # SLSQP can end on a worse point than it has passed
+
+    def _is_stationary(self, z: Array) -> bool:
+        slopes = self.slopes(z)
+        lower, upper = (end - np.r_[z, 0] for end in self._box(z, _SHORT_STEP))
+        found = optimize.linprog(
+            np.r_[slopes[0], self.penalty],
+            A_ub=-np.column_stack([slopes[1:], np.ones(len(slopes) - 1)]),
+            b_ub=self.at(z)[1:],
+            bounds=np.column_stack([lower, upper]),
+        )
+        if not found.success:
+            return False
+        if self.shortfall(z) > SHORT:
+            return bool(found.x[-1] > self.shortfall(z) - min(10 * SHORT, self.shortfall(z) / 2))
+        return bool(found.fun > -_LEAST_GAIN)

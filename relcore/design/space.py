@@ -16,7 +16,8 @@ from relcore.case.events import Event
 from relcore.case.response import cost_response
 from relcore.case.snapshot import Snapshot
 from relcore.design.checking import CHECK_COV, simulate
-from relcore.design.solver import minimise
+from relcore.design.scales import NEAR_ZERO, Axes, units_at
+from relcore.design.solver import Elastic
 from relcore.errors import at, require
 from relcore.evaluation.evaluator import Evaluator
 from relcore.formula import elements
@@ -29,6 +30,21 @@ from relcore.notices import Notice
 SETTLED = "settled"
 UNSETTLED = "unsettled"
 OUT_OF_CALLS = "out of calls"
+
+CLEARANCE = 0.01  # by which a limit state with no scatter stays above 0, in units of its `leverage`
+
+
+class Move(NamedTuple):
+    """Where the solver went, and the `margins` there. The `stride` is its longest change, in the radius's units."""
+
+    design: Array
+    margins: Array
+    stride: float
+    stationary: bool
+
+    @property
+    def shortfall(self) -> float:
+        return max(-float(self.margins.min()), 0.0)
 
 
 class DesignSpace:
@@ -89,21 +105,31 @@ class DesignSpace:
         space.targets = self.targets[kept]
         return space
 
+    def _hair(self, bound: Array) -> Array:
+        return NEAR_ZERO * np.minimum(self.span, np.where(bound, np.abs(bound), 1))
+
     def inside(self, designs: Array) -> Array:
         """A hair inside the bounds, so that a bound of 0 suits a positive variable."""
-        return np.clip(designs, self.lower + 1e-9 * self.span, self.upper - 1e-9 * self.span)
+        return np.clip(designs, self.lower + self._hair(self.lower), self.upper - self._hair(self.upper))
 
     def on_bounds(self, design: Array) -> dict[str, str]:
         """The design variables that sit on a bound, each with "lower" or "upper"."""
-        near = 1e-5 * self.span
-        sides = np.select([design - self.lower < near, self.upper - design < near], ["lower", "upper"], "")
+        near = [np.abs(design - bound) < 1e4 * self._hair(bound) for bound in (self.lower, self.upper)]
+        sides = np.select(near, ["lower", "upper"], "")
         return {name: str(side) for name, side in zip(self.names, sides, strict=True) if side}
+
+    def as_written(self, design: Array) -> Array:
+        """With a bound as it was written, not a hair inside it. But a bound of 0 may be no valid mean."""
+        design = self.inside(design)
+        for bound in (self.lower, self.upper):
+            design = np.where(np.abs(design - bound) < 1e-6 * np.minimum(np.abs(bound), self.span), bound, design)
+        return design
 
     def std_at(self, column: int, mean: Any) -> Any:
         """Whichever of std and cov was given stays as the mean moves."""
         variable = self._variables[column]
         if variable is not None and "cov" in variable._given:
-            return variable.cov * np.maximum(np.abs(mean), 1e-12 * self.span[column])
+            return variable.cov * np.maximum(np.abs(mean), 1e-12 * min(self.span[column], 1))
         return self.laws[column].std + 0 * mean
 
     def is_plain(self, column: int) -> bool:
@@ -165,6 +191,14 @@ class DesignSpace:
         """The start of a row of `Optimum.rounds`."""
         return {"design": self.named(design), "cost": self.cost(design)}
 
+    @np.errstate(all="ignore")
+    def leverage(self, design: Array, u: Array) -> Array:
+        """What 1% of the design does to each g at this point. It counts as one unit of β where g has no scatter."""
+        steps = 0.01 * np.minimum(np.abs(design), self.span) * np.where(design - self.lower < self.span / 2, 1, -1)
+        g, *moved = (self.at(each).at_u(u[None])[0] for each in (design, *(design + np.diag(steps))))
+        sizes = np.maximum(np.linalg.norm(moved - g, axis=0), 1e-3 * np.abs(g))
+        return np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
+
     def cheapest(
         self,
         margins: Callable[[Array], Array],
@@ -174,33 +208,34 @@ class DesignSpace:
         radius: float = 1,
         step: float = 1e-5,
         iterations: int = 80,
-    ) -> tuple[Array, float]:
-        """Minimise the cost with all `margins` (in units of β) at least 0. Returns the design and its shortfall.
+    ) -> Move:
+        """Minimise the cost with all `margins` (in units of β) at least 0, or else come as near to that as can be.
 
         The design stays within `radius` of `start`, and slopes are taken over `step`. Both are in each variable's
-        `unit`, which is its range by default.
+        `unit`, which by default is about its own size.
         """
-        unit = self.span if unit is None else unit
-        probes = self.costs(self.inside(start + 0.2 * unit * np.vstack([np.eye(len(start)), -np.eye(len(start))])))
+
+        def values(design: Array) -> Array:
+            design = self.inside(design)
+            return np.r_[self.cost(design), margins(design)]
+
+        if unit is None:
+            axes = Axes.about(start, units_at(values, start, self.lower, self.upper))
+        else:
+            axes = Axes.even(start, unit)
+        about = 0.2 * np.vstack([np.eye(len(start)), -np.eye(len(start))])
+        probes = self.costs(self.inside(axes.design(about)))
         finite = probes[np.isfinite(probes)]
-        cost_scale = float(np.ptp(finite)) if finite.size and np.ptp(finite) else 1.0
+        spread = float(np.ptp(finite)) if finite.size and np.ptp(finite) else 1.0
+        cost = float(np.nan_to_num(self.cost(start), posinf=0))
 
-        def design_at(z: Array) -> Array:
-            return self.inside(start + unit * z)
+        def scaled(z: Array) -> Array:
+            found = values(axes.design(z))
+            return np.r_[(found[0] - cost) / spread, found[1:]]
 
-        def steps(z: Array) -> Array:
-            """Shorter for a variable near 0, on which g may depend steeply."""
-            return step * np.clip(np.abs(design_at(z)) / unit, 0.02, 1)
-
-        z, shortfall = minimise(
-            lambda z: np.r_[self.cost(design_at(z)) / cost_scale, margins(design_at(z))],
-            lower=np.maximum((self.lower - start) / unit, -radius),
-            upper=np.minimum((self.upper - start) / unit, radius),
-            steps=steps,
-            iterations=iterations,
-            tolerance=max(1e-8, step * 1e-2),
-        )
-        return design_at(z), shortfall
+        lower, upper = np.clip([axes.z(self.lower), axes.z(self.upper)], -radius, radius)
+        found = Elastic(scaled, np.minimum(lower, 0), np.maximum(upper, 0), step).solve(iterations)
+        return Move(self.inside(axes.design(found.z)), found.margins, float(np.abs(found.z).max()), found.stationary)
 
 
 class Proposal(NamedTuple):
@@ -212,6 +247,8 @@ class Proposal(NamedTuple):
         Those that went on verifying rounds, and so count as the check's.
     ending
         SETTLED, or why the search stopped short: UNSETTLED or OUT_OF_CALLS.
+    shortfall
+        By how much the search itself finds the design short of a target, in β.
     """
 
     design: Array
@@ -220,6 +257,11 @@ class Proposal(NamedTuple):
     checking_calls: int = 0
     details: dict[str, Any] | None = None
     ending: str = SETTLED
+    shortfall: float = 0.0
+
+    def rank(self, space: DesignSpace) -> tuple[float, float]:
+        """Lower is better: nearer to the targets, and then cheaper."""
+        return round(self.shortfall, 2), space.cost(self.design)
 
 
 class Optimiser(Settings):
@@ -235,4 +277,4 @@ class Optimiser(Settings):
 
     def check(self, case: Case, model: Evaluator, seed: int) -> list[Estimate]:
         """An estimate of each event at the design that was found, independent of the search."""
-        return simulate(case, model, seed, CHECK_COV)
+        return simulate(case, model, seed, CHECK_COV / 2)

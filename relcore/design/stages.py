@@ -93,7 +93,7 @@ def step(reweighting: Reweighting, design: Array, excess: Array, slopes: Array, 
     def margins(trial: Array) -> Array:
         return np.maximum(excess / reach, -_AT_ONCE) + slopes @ ((trial - design) / stds) / reach
 
-    return reweighting.space.cheapest(margins, design, unit=pace * stds, iterations=20)[0]
+    return reweighting.space.cheapest(margins, design, unit=pace * stds, iterations=20).design
 
 
 def on_aim(reweighting: Reweighting, design: Array, aims: Array) -> Array:

@@ -24,6 +24,8 @@ OK = "ok"
 IMPRECISE = "imprecise"
 NO_FAILURES = "no_failures"
 NOT_CONVERGED = "not_converged"
+# In β. One 95% interval in forty lies wholly below the truth, so a design on its target would be called missed as often.
+_BENEFIT_OF_DOUBT = 0.02
 _CODES = [code.value for code in Code]
 
 
@@ -130,14 +132,15 @@ class Estimate(Tabular):
     def verdict(self) -> str | None:
         """ "met" or "missed"; "undecided" where the interval holds the target or a search was cut short.
 
-        None with no target.
+        "missed" needs a gap between them: half the interval's width, or 0.02 in β if that is less. None with no target.
         """
         if self.target_beta is None:
             return None
         if self.status == NOT_CONVERGED or math.isnan(self.pf):
             return "undecided"
         lowest, highest = self.beta_interval or (self.beta, self.beta)
-        if highest < self.target_beta:
+        gap = min(highest - self.beta, _BENEFIT_OF_DOUBT) if highest > self.beta else 0
+        if highest + gap < self.target_beta:
             return "missed"
         return "met" if lowest >= self.target_beta and not self._incomplete else "undecided"
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from relcore.design import cloud, corrected, first_order, stages, wsdm
+from relcore.design import cloud, first_order, local_model, stages, wsdm
 from relcore.model.dependence import Joint
 from relcore.model.laws import LognormalLaw
 
@@ -61,7 +61,7 @@ def test_a_move_limit_grows_only_while_its_variable_travels():
 
 
 def test_the_smoothed_beta():
-    beta = corrected.smoothed_beta(np.array([-50, 0, 1]), np.log([0.01, 0.02, 0.1]))
+    beta = local_model.smoothed_beta(np.array([-50, 0, 1]), np.log([0.01, 0.02, 0.1]))
     assert beta == pytest.approx(stats.norm.isf(0.01 + 0.02 / 2 + 0.1 * stats.norm.sf(1)))
 
 
