@@ -188,7 +188,11 @@ def footing() -> Sizing:
     """Its punching formula is undefined for a depth under the cover, as at the start."""
     load = _gumbel(900, 150)
     problem = _series(
-        {"q": rc.Lognormal(mean=400, cov=0.3), "v": rc.Lognormal(mean=900, cov=0.15), "N": rc.Gumbel(mean=900, std=150)},
+        {
+            "q": rc.Lognormal(mean=400, cov=0.3),
+            "v": rc.Lognormal(mean=900, cov=0.15),
+            "N": rc.Gumbel(mean=900, std=150),
+        },
         {"soil": "q*B^2 - N", "punching": "v*4*(0.4 + h)*sqrt(h - 0.08)^2 - N"},
         *("150*B^2*h + 40*B^2", {"B": (0, 100), "h": (0, 100)}, 3.8),
         constants={"B": 1, "h": 0.05},
@@ -209,7 +213,12 @@ def clearance() -> Sizing:
         *("c - 39", {"c": (-1000, 1000)}, 3),
     )
     spread = math.hypot(0.03, 0.02)
-    return Sizing(problem, lambda c: special.ndtr((40 - c) / spread) + special.ndtr((c - 40.4) / spread), lambda c: c - 39, [40.11])
+    return Sizing(
+        problem,
+        lambda c: special.ndtr((40 - c) / spread) + special.ndtr((c - 40.4) / spread),
+        lambda c: c - 39,
+        [40.11],
+    )
 
 
 def plated_girder() -> Sizing:
@@ -247,7 +256,11 @@ def vessel() -> Sizing:
         return 2 * r * length * shell + 12 * r**2 * end + 0.004 * length
 
     problem = _series(
-        {"f": rc.Lognormal(mean=3e8, cov=0.08), "fe": rc.Lognormal(mean=2.5e8, cov=0.12), "p": rc.Gumbel(mean=2e6, std=2e5)},
+        {
+            "f": rc.Lognormal(mean=3e8, cov=0.08),
+            "fe": rc.Lognormal(mean=2.5e8, cov=0.12),
+            "p": rc.Gumbel(mean=2e6, std=2e5),
+        },
         {"shell": "f - hoop", "ends": "fe - cap", "holds": "volume - 30"},
         "2*r*L*s + 12*r^2*e + 0.004*L",
         *({"r": (0, 50), "L": (0, 500), "s": (0, 1), "e": (0, 1)}, 4.2),

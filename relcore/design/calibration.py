@@ -176,6 +176,7 @@ class Calibration(Exportable):
         before = ", ".join(f"{name} = {value:g}" for name, value in self.factors_before.items())
         return [
             f"The penalty goes from {show.short(self.penalty_before, 3)} ({before}) to {show.short(self.penalty, 3)}.",
+            *self._problem._legend(self.factors),
             *("Warning: " + warning for warning in self.warnings),
         ]
 

@@ -31,14 +31,16 @@ def simulate(case: Case, model: Evaluator, seed: int, target_cov: float) -> list
     calls_each = (rough.calls - bounding) / len(rough)
     for position, event in enumerate(near):
         budget = min(model.remaining // (len(near) - position + 1), _MAX_CALLS)
-        cov = rough[event.name].cov or 0
-        # The error falls as 1/√calls. Half the budget is held back, since the rough error is itself rough.
-        affordable = cov * math.sqrt(2 * calls_each / max(budget, 1))
-        if affordable < cov:
-            cov = max(target_cov, affordable)
-            precise = analyse(case.only(event), model.limited(budget), "auto", seed + 1, target_cov=cov)[event.name]
-            if precise.status == OK:
-                estimates[event.name] = precise
+        limited = model.limited(budget)
+        cov, calls = rough[event.name].cov or 0, calls_each
+        # The error falls as 1/√calls, or faster. Half the calls are held back, since the error is itself rough.
+        while cov > target_cov and (affordable := cov * math.sqrt(2 * calls / max(limited.remaining, 1))) < 0.8 * cov:
+            wanted = max(target_cov, affordable)
+            precise = analyse(case.only(event), limited.afresh(), "auto", seed + 1, target_cov=wanted)
+            if precise[event.name].status != OK:
+                break
+            estimates[event.name] = precise[event.name]
+            cov, calls = min(precise[event.name].cov or 0, wanted), precise.calls
     return list(estimates.values())
 
 

@@ -12,20 +12,20 @@ import numpy as np
 import param
 
 from relcore.arrays import Array
-from relcore.case.case import Case
-from relcore.design.checking import CHECK_COV, aims_of, betas_of, simulate, too_rough
+from relcore.design.checking import CHECK_COV, aims_of, betas_of, too_rough
 from relcore.design.first_order import Sora
 from relcore.design.local_model import Neighbourhood
-from relcore.design.space import OUT_OF_CALLS, SETTLED, UNSETTLED, DesignSpace, Optimiser, Proposal
+from relcore.design.space import OUT_OF_CALLS, SETTLED, UNSETTLED, DesignSpace, Move, Optimiser, Proposal
 from relcore.design.starts import promising
-from relcore.evaluation.evaluator import Evaluator, OutOfCalls
-from relcore.methods.results import Estimate
+from relcore.evaluation.evaluator import OutOfCalls
 
 _MAX_ROUNDS = 16
 _RADII = (0.02, 0.2, 1.0)  # of each design variable's size: the least, the first and the greatest
 _AT_REST = 0.01  # a stride
 _STUCK = 1e-6
 _LEAST_SAVING = 5e-4  # of the cost, for another round
+_RESERVE_COST = 0.0015  # of the cost, for lying on the safe side
+_FINEST = 0.25  # of the usual error of a simulation
 _MULTISTART_LIMIT = 4  # up to so many design variables, other starts are cheap
 _OTHER_STARTS = 2
 # In units of β:
@@ -85,18 +85,22 @@ class Corrected(Optimiser):
                 at_rest = at_rest and (move.stationary or about.stepped)
                 if iteration and at_rest and _agree(betas - aims, move.margins):
                     shortfall = _shortfall(space, rounds[-1]) if move.shortfall > _NOISE else 0
-                    return Proposal(about.nearest_like(move), rounds, shortfall=shortfall)
+                    return Proposal(about.nearest_like(move), rounds, shortfall=shortfall, cov=cov)
                 if iteration and move.stride < _STUCK:
                     cornered = len(space.on_bounds(design)) == len(design)
                     return best._replace(ending=SETTLED) if cornered else best
                 radius = float(np.clip(radius * (0.6 if move.stride < 0.9 * radius else 1.5), least, greatest))
-                design = move.design
+                design, cov = move.design, self._cov_for(space, move)
         except OutOfCalls:
             return Proposal(design, rounds, ending=OUT_OF_CALLS)
         return _best(space, rounds)
 
-    def check(self, case: Case, model: Evaluator, seed: int) -> list[Estimate]:
-        return simulate(case, model, seed, self.target_cov / 2)
+    def _cov_for(self, space: DesignSpace, move: Move) -> float:
+        """Smaller where β is so dear that the usual reserve would add too much to the cost."""
+        usual = self.target_cov / 2
+        reserve = move.price * float((aims_of(space.targets, CHECK_COV / 2) - space.targets).max())
+        allowed = _RESERVE_COST * abs(space.cost(move.design))
+        return usual if reserve <= allowed else usual * max(allowed / reserve, _FINEST)
 
 
 def _starts(space: DesignSpace, rng: np.random.Generator) -> list[Proposal]:

@@ -13,6 +13,7 @@ from relcore.design.optimize import OPTIMISERS, Optimum, optimize, with_target
 from relcore.errors import keywords_of, number, require
 from relcore.methods.base import configured, seed_of
 from relcore.model.problem import Problem
+from relcore.notices import Code
 from relcore.results.base import Column, Exportable
 from relcore.studies.study import check_keywords
 from relcore.studies.support import case_of
@@ -42,11 +43,13 @@ class CostCurve(Exportable):
         return f"Least cost against the target β, {show.counted(self.calls, 'model call')}"
 
     def _columns(self) -> list[Column]:
+        first = next(iter(self.optima.values()))
+        units = {name: first._problem._label(name).unit for name in first.design}
         return [
             Column("target_beta", "Target β", show.index),
             Column("cost", "Cost", show.short),
             Column("feasible", "Feasible", lambda feasible: "yes" if feasible else "no"),
-            *(Column(f"design:{name}", name, show.short) for name in next(iter(self.optima.values())).design),
+            *(Column(f"design:{n}", f"{n} ({unit})" if unit else n, show.short) for n, unit in units.items()),
         ]
 
     def _rows(self) -> list[dict[str, Any]]:
@@ -56,7 +59,7 @@ class CostCurve(Exportable):
         return [
             f"At β {show.index(target)}: " + optimum.warnings[0]
             for target, optimum in self.optima.items()
-            if optimum.warnings and not optimum.feasible
+            if optimum.warnings and (not optimum.feasible or optimum.warnings[0].code != Code.ON_A_BOUND)
         ]
 
 
@@ -92,7 +95,8 @@ def cost_curve(
     optima = {}
     for target in sorted({number(target, "a target") for target in targets}):
         optimum = optima[target] = optimize(_aimed_at(problem, target), method, seed=seed, **options)
-        if optimum.feasible:  # the next search starts here
+        # The next search starts here, unless the stated values say how the structure stood when it was observed.
+        if optimum.feasible and not problem.observations:
             problem = problem.replace(variables=optimum.problem.variables, constants=optimum.problem.constants)
     return CostCurve(method=method, seed=seed, optima=optima)
 

@@ -192,7 +192,7 @@ class RoughDesign(Sora):
     checks = False
     _cycles = 4
 
-    def check(self, case: Case, model: Evaluator, seed: int) -> list[Estimate]:
+    def check(self, case: Case, model: Evaluator, seed: int, cov: float) -> list[Estimate]:
         if model.snapshot.joint.discrete:
             return list(analyse(case, model, "auto", seed).values())
         return list(analyse(case, model, "form", seed, starts=1).values())

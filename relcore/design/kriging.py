@@ -188,7 +188,7 @@ class SurrogateDesign(Optimiser):
             for event in snapshot.events
         ]
 
-    def check(self, case: Case, model: Evaluator, seed: int) -> list[Estimate]:
+    def check(self, case: Case, model: Evaluator, seed: int, cov: float) -> list[Estimate]:
         """By fresh points on the surrogate, once it has taken in a new run on each limit state that governs."""
         learner = self._learner
         questions = self._questions(model.snapshot)

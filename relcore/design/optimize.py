@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -10,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from relcore import formatting as show
-from relcore.arrays import Array
 from relcore.design import corrected, first_order, kriging, wsdm
-from relcore.design.checking import aims_of, meets, too_rough
-from relcore.design.local_model import Neighbourhood
+from relcore.design.as_built import with_design, with_past_kept
+from relcore.design.checking import meets, too_rough
+from relcore.design.final_check import FinalCheck
 from relcore.design.space import OUT_OF_CALLS, SETTLED, UNSETTLED, DesignSpace, Optimiser, Proposal
 from relcore.errors import require
 from relcore.evaluation.checks import prepared
-from relcore.evaluation.evaluator import Evaluator, OutOfCalls
+from relcore.evaluation.evaluator import Evaluator
 from relcore.methods.base import configured
 from relcore.methods.conditioning import with_joint_targets
-from relcore.methods.results import LIMIT_STATE, OK, Estimate, Labelled, estimate_columns, labelled
+from relcore.methods.results import LIMIT_STATE, Estimate, Labelled, estimate_columns, labelled
 from relcore.model.problem import Problem
 from relcore.notices import IN_FULL, MORE_CALLS, USE_AUTO, Code, Notice
 from relcore.phrases import marked, title_of
@@ -40,8 +39,6 @@ OPTIMISERS: dict[str, type[Optimiser]] = {
     "sora": first_order.Sora,
     "kriging": kriging.SurrogateDesign,
 }
-_ALMOST = 0.02  # in β: a design that is no further short of a target is moved to its safe side
-_NUDGES = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -90,16 +87,14 @@ class Optimum(Exportable):
 
     @property
     def problem(self) -> Problem:
-        """The problem with this design put in."""
+        """The problem with this design put in. Its observations stay those of the structure as it stood."""
         return with_design(self._problem, self.design)
 
     @property
     def verdicts(self) -> dict[str, str | None]:
         """Each estimate's own, with "not shown" for one that is undecided or that no simulation has checked."""
-        return {
-            name: estimate.verdict and (estimate.verdict if self.checked and estimate.verdict != "undecided" else "not shown")
-            for name, estimate in self.estimates.items()
-        }
+        shown = (None, "met", "missed") if self.checked else (None,)
+        return {name: each.verdict if each.verdict in shown else "not shown" for name, each in self.estimates.items()}
 
     def __getitem__(self, name: str) -> Estimate:
         return self.estimates[name]
@@ -119,7 +114,7 @@ class Optimum(Exportable):
         return super().to_frame().assign(**self._beside())
 
     def _heading(self) -> str:
-        design = ", ".join(f"{name} = {show.short(value)}" for name, value in self.design.items())
+        design = ", ".join(f"{name} = {self._problem._stated(name, value)}" for name, value in self.design.items())
         verdict = "Feasible" if self.feasible else "NOT feasible" if self.checked else "Unchecked"
         return f"{verdict}: cost {show.short(self.cost)} at {design}"
 
@@ -137,17 +132,14 @@ class Optimum(Exportable):
 
     def _notes(self) -> list[str]:
         calls = f", seed {self.seed}: {self.search_calls:,} calls to search and {self.check_calls:,} to check."
+        past = "What was observed stays as it was, and the design acts from then on."
         return [
             title_of(self.method) + calls,
+            *self._problem._legend(self.design),
+            *([past] if self._problem.observations else []),
             *self.warnings,
             *(note for estimate in self.estimates.values() for note in estimate._notes()),
         ]
-
-
-def with_design(problem: Problem, design: dict[str, float]) -> Problem:
-    variables = {name: v.replace(mean=design[name]) if name in design else v for name, v in problem.variables.items()}
-    constants = {name: design.get(name, value) for name, value in problem.constants.items()}
-    return problem.replace(variables=variables, constants=constants)
 
 
 def with_target(problem: Problem, target_beta: float | None = None, target_pf: float | None = None) -> Problem:
@@ -199,7 +191,7 @@ def optimize(
     (9.52, True)
     """
     case_of(problem)
-    problem = with_target(problem, target_beta, target_pf)
+    problem = with_past_kept(with_target(problem, target_beta, target_pf))
     how: dict[str, Any] = {"method": method, "methods": OPTIMISERS, "judged_as": "sora" if rough else None}
     with opened(optimize, problem, EVERY_EVENT, seed, options, until="a design was found and checked", **how) as study:
         optimiser = configured(OPTIMISERS, method, study.settings)
@@ -216,7 +208,8 @@ def _optimum(study: Study, method: str, optimiser: Optimiser) -> Optimum:
     spent = model.calls  # on checking the model, which counts as checking
     proposal = optimiser.search(space, search_rng)
     search_calls = model.calls - spent - proposal.checking_calls
-    design, estimates = _checked(study, space, model, optimiser, space.as_written(proposal.design), check_rng)
+    proposal, estimates = FinalCheck(study, space, model, optimiser, check_rng).of(proposal)
+    design = proposal.design
     conflicts = tuple(name for name, estimate in estimates.items() if not meets(estimate))
     on_bounds = space.on_bounds(design)
     unmet = [estimates[name] for name in conflicts]
@@ -244,35 +237,6 @@ def _optimum(study: Study, method: str, optimiser: Optimiser) -> Optimum:
     )
 
 
-def _checked(
-    study: Study, space: DesignSpace, model: Evaluator, optimiser: Optimiser, design: Array, rng: np.random.Generator
-) -> tuple[Array, dict[str, Estimate]]:
-    """The design and its estimates. One that is almost safe is moved just to the safe side, and checked afresh."""
-
-    def check(design: Array) -> dict[str, Estimate]:
-        # With observations the search has worked on P(F ∩ Z), and the check is of Pf itself.
-        case = space.case_at(design, study.case if study.case.observed else None)
-        return {each.name: each for each in optimiser.check(case, model.of(case.snapshot), int(rng.integers(2**31)))}
-
-    def almost(estimate: Estimate) -> bool:
-        return estimate.status == OK and estimate.beta > (estimate.target_beta or 0) - _ALMOST
-
-    estimates = check(design)
-    space = space.without_implied()
-    space.model = model
-    with contextlib.suppress(OutOfCalls):
-        for _ in range(_NUDGES if optimiser.checks and not optimiser.thrifty else 0):
-            unmet = [estimate for estimate in estimates.values() if not meets(estimate)]
-            if not unmet or not all(map(almost, unmet)):
-                break
-            steering = [estimates[event.name] for event in space.events]
-            aims = aims_of(np.array([estimate.target_beta for estimate in steering]), 0, steering)
-            about = Neighbourhood(space, design, steering, aims, study.seed)
-            moved = space.as_written(about.nearest_like(about.best_within(0.05)))
-            design, estimates = moved, check(moved)
-    return design, estimates
-
-
 def _doubts(optimiser: Optimiser, proposal: Proposal, conflicts: list[Estimate], limited: bool) -> Iterator[Notice]:
     """What kept the search or the check from a sure answer. Only a search that settled may blame the problem."""
     if not optimiser.checks:
@@ -284,21 +248,18 @@ def _doubts(optimiser: Optimiser, proposal: Proposal, conflicts: list[Estimate],
     elif proposal.ending == UNSETTLED:
         remedy = "Start again from this one." if optimiser.reaches_targets else USE_AUTO
         yield Notice(Code.NOT_SETTLED, "The search had not settled, so there may be a better design.", remedy)
-    if unshown := [estimate for estimate in conflicts if estimate.verdict != "missed"]:
+    missed = [estimate for estimate in conflicts if estimate.verdict == "missed"]
+    if unshown := [estimate for estimate in conflicts if too_rough(estimate) or not missed]:
         cause = f"The check is too rough to show that {', '.join(each.name for each in unshown)} can meet the target."
         remedy = "Follow the warning on that estimate." if any(map(too_rough, unshown)) else "Try another `seed`."
         yield Notice(Code.LARGE_ERROR, cause, MORE_CALLS if limited else remedy)
-    missed = [
-        f"{estimate.name} (β {show.index(estimate.beta)}, target {show.index(estimate.target_beta)})"
-        for estimate in conflicts
-        if estimate.verdict == "missed"
-    ]
     if not missed:
         return
+    listed = ", ".join(f"{e.name} (β {show.index(e.beta)}, target {show.index(e.target_beta)})" for e in missed)
     if optimiser.reaches_targets and proposal.ending == SETTLED and proposal.shortfall:
         why = "In conflict" if len(missed) > 1 else "Out of reach"
-        cause = f"No feasible design was found; this is the closest. {why}: {', '.join(missed)}."
+        cause = f"No feasible design was found; this is the closest. {why}: {listed}."
         yield Notice(Code.TARGET_MISSED, cause, "Widen the bounds or relax a target.")
     else:
-        cause = f"The check finds this design short of its targets: {', '.join(missed)}."
+        cause = f"The check finds this design short of its targets: {listed}."
         yield Notice(Code.TARGET_MISSED, cause, "" if optimiser.reaches_targets else USE_AUTO)

@@ -27,11 +27,12 @@ _LEAST_GAIN = 2e-3  # from a short step, in units of the cost's spread: about 0.
 
 
 class Solution(NamedTuple):
-    """`stationary` says that no short step from `z` gains."""
+    """`stationary` says that no short step from `z` gains. `price` is the cost of one unit more of every margin."""
 
     z: Array
     margins: Array
     stationary: bool
+    price: float
 
 
 class Elastic:
@@ -53,10 +54,10 @@ class Elastic:
             z = self._descend(z, reach, iterations)
             if self.shortfall(z) > SHORT:
                 self.penalty = _LAST_PENALTY
-            if self._is_stationary(z):
-                return Solution(z, self.at(z)[1:], True)
+            if (solution := self._examined(z)).stationary:
+                break
             reach /= 5
-        return Solution(z, self.at(z)[1:], False)
+        return solution
 
     def at(self, z: Array) -> Array:
         if (key := z.tobytes()) not in self._known:
@@ -100,7 +101,7 @@ class Elastic:
         )
         return min(visited, key=self.merit)  # SLSQP can end on a worse point than it has passed
 
-    def _is_stationary(self, z: Array) -> bool:
+    def _examined(self, z: Array) -> Solution:
         slopes = self.slopes(z)
         lower, upper = (end - np.r_[z, 0] for end in self._box(z, _SHORT_STEP))
         found = optimize.linprog(
@@ -109,8 +110,9 @@ class Elastic:
             b_ub=self.at(z)[1:],
             bounds=np.column_stack([lower, upper]),
         )
+        margins, shortfall = self.at(z)[1:], self.shortfall(z)
         if not found.success:
-            return False
-        if self.shortfall(z) > SHORT:
-            return bool(found.x[-1] > self.shortfall(z) - min(10 * SHORT, self.shortfall(z) / 2))
-        return bool(found.fun > -_LEAST_GAIN)
+            return Solution(z, margins, False, 0.0)
+        if shortfall > SHORT:
+            return Solution(z, margins, bool(shortfall - found.x[-1] < min(10 * SHORT, shortfall / 2)), 0.0)
+        return Solution(z, margins, bool(found.fun > -_LEAST_GAIN), -float(found.ineqlin.marginals.sum()))

@@ -31,6 +31,7 @@ SETTLED = "settled"
 UNSETTLED = "unsettled"
 OUT_OF_CALLS = "out of calls"
 
+NO_MEAN = "its mean is not a number that can be chosen. Put a constant on which it depends in the bounds."
 CLEARANCE = 0.01  # by which a limit state with no scatter stays above 0, in units of its `leverage`
 
 
@@ -41,6 +42,7 @@ class Move(NamedTuple):
     margins: Array
     stride: float
     stationary: bool
+    price: float  # of one unit more of β
 
     @property
     def shortfall(self) -> float:
@@ -77,10 +79,7 @@ class DesignSpace:
         moved = set()
         for column, name in enumerate(self.names):
             with at(f"design.bounds.{name}"):
-                require(
-                    isinstance(getattr(self._variables[column], "mean", 0.0), int | float),
-                    "its mean is not a number that can be chosen. Put a constant on which it depends in the bounds.",
-                )
+                require(isinstance(getattr(self._variables[column], "mean", 0.0), int | float), NO_MEAN)
                 for end in self.inside(np.array([self.lower, self.upper]))[:, column]:
                     at_end = dict.fromkeys(self._groups[column], self.law_at(column, end))
                     laws = self.case.with_laws(at_end).stated_laws
@@ -235,7 +234,8 @@ class DesignSpace:
 
         lower, upper = np.clip([axes.z(self.lower), axes.z(self.upper)], -radius, radius)
         found = Elastic(scaled, np.minimum(lower, 0), np.maximum(upper, 0), step).solve(iterations)
-        return Move(self.inside(axes.design(found.z)), found.margins, float(np.abs(found.z).max()), found.stationary)
+        stride = float(np.abs(found.z).max())
+        return Move(self.inside(axes.design(found.z)), found.margins, stride, found.stationary, spread * found.price)
 
 
 class Proposal(NamedTuple):
@@ -249,6 +249,8 @@ class Proposal(NamedTuple):
         SETTLED, or why the search stopped short: UNSETTLED or OUT_OF_CALLS.
     shortfall
         By how much the search itself finds the design short of a target, in β.
+    cov
+        The error in Pf to which it must be checked, if its reserve is to show.
     """
 
     design: Array
@@ -258,6 +260,7 @@ class Proposal(NamedTuple):
     details: dict[str, Any] | None = None
     ending: str = SETTLED
     shortfall: float = 0.0
+    cov: float = CHECK_COV / 2
 
     def rank(self, space: DesignSpace) -> tuple[float, float]:
         """Lower is better: nearer to the targets, and then cheaper."""
@@ -270,11 +273,11 @@ class Optimiser(Settings):
     search_share: ClassVar[float] = 0.75  # of max_calls; the rest is kept for the check
     thrifty: ClassVar[bool] = False  # True: every run counts, so none goes on checking the model
     checks: ClassVar[bool] = True
-    reaches_targets: ClassVar[bool] = False  # True: where it settles short of a target, the target is out of reach
+    reaches_targets: ClassVar[bool] = False  # True: where it settles, no nearby design is cheaper or safer
 
     def search(self, space: DesignSpace, rng: np.random.Generator) -> Proposal:
         raise NotImplementedError
 
-    def check(self, case: Case, model: Evaluator, seed: int) -> list[Estimate]:
+    def check(self, case: Case, model: Evaluator, seed: int, cov: float) -> list[Estimate]:
         """An estimate of each event at the design that was found, independent of the search."""
-        return simulate(case, model, seed, CHECK_COV / 2)
+        return simulate(case, model, seed, cov)

@@ -24,7 +24,7 @@ OK = "ok"
 IMPRECISE = "imprecise"
 NO_FAILURES = "no_failures"
 NOT_CONVERGED = "not_converged"
-# In β. One 95% interval in forty lies wholly below the truth, so a design on its target would be called missed as often.
+# In β. One 95% interval in forty lies wholly below the truth, which must not condemn a design that is just safe.
 _BENEFIT_OF_DOUBT = 0.02
 _CODES = [code.value for code in Code]
 

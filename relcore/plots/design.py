@@ -156,7 +156,7 @@ def cost_against_target(curve: CostCurve, current: Optimum | None = None) -> hv.
         "The price of safety",
         axes.line(target_betas, reached, BLUE, label="cheapest safe design"),
         axes.dots(target_betas, reached, BLUE, size=7),
-        axes.dots(target_betas[~feasible], costs[~feasible], ORANGE, label="out of reach", marker="x", size=10),
+        axes.dots(target_betas[~feasible], costs[~feasible], ORANGE, label="no safe design found", marker="x", size=10),
         None if current is None else axes.dots(*now, RED, label="now", marker="star", size=22),
     )
 
