@@ -38,7 +38,7 @@ def with_past_kept(problem: Problem) -> Problem:
     return _Restatement(problem).restated() if problem.design and problem.observations else problem
 
 
-def renamed(formula: str, new_name: Callable[[str], str]) -> str:
+def with_names(formula: str, new_name: Callable[[str], str]) -> str:
     """Only names change, so the text keeps its dialect."""
 
     def replaced(match: re.Match[str]) -> str:
@@ -111,7 +111,7 @@ class _Restatement:
         if self.model and self.moving.intersection(self.model.outputs) and self._model_was_seen():
             self._run_model_twice()
         observations = {
-            label: seen if seen.survived else seen.replace(formula=renamed(seen.formula, self.before))
+            label: seen if seen.survived else seen.replace(formula=with_names(seen.formula, self.before))
             for label, seen in problem.observations.items()
         }
         states = {
@@ -131,7 +131,7 @@ class _Restatement:
         """The name of its value as the structure stood."""
         if name in self.moving and name not in self._before:
             if name in self.definitions:
-                twin = self._add(self.definitions, name, "before", renamed(self.definitions[name], self.before))
+                twin = self._add(self.definitions, name, "before", with_names(self.definitions[name], self.before))
             elif name in self.variables:
                 twin = self._add(self.definitions, name, "before", self._same_piece(name))
             else:
@@ -199,7 +199,7 @@ class _Restatement:
 
     def _through_time(self, margin: str | PythonModel) -> str | PythonModel:
         if isinstance(margin, str):
-            return renamed(margin, self.now)
+            return with_names(margin, self.now)
         route = {name: self.now(name) for name in margin._inputs(self.statement.base.response.sizes)}
         return Rerouted(margin, [route], margin.outputs, {}) if self.moving.intersection(route) else margin
 

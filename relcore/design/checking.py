@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterable, Sequence
 
@@ -10,7 +11,7 @@ from scipy import special
 
 from relcore.arrays import Array
 from relcore.case.case import Case
-from relcore.evaluation.evaluator import Evaluator
+from relcore.evaluation.evaluator import Evaluator, OutOfCalls
 from relcore.methods.conditioning import analyse
 from relcore.methods.results import OK, Estimate
 
@@ -41,6 +42,18 @@ def simulate(case: Case, model: Evaluator, seed: int, target_cov: float) -> list
                 break
             estimates[event.name] = precise[event.name]
             cov, calls = min(precise[event.name].cov or 0, wanted), precise.calls
+    return list(estimates.values())
+
+
+def judge(case: Case, model: Evaluator, seed: int, target_cov: float) -> list[Estimate]:
+    """The same, with a closer look at each event that is too near its target for a verdict."""
+    estimates = {estimate.name: estimate for estimate in simulate(case, model, seed, target_cov)}
+    close = [event for event in case.events if estimates[event.name].verdict == "undecided"]
+    if close := [event for event in close if estimates[event.name].status == OK]:
+        with contextlib.suppress(OutOfCalls):
+            for closer in simulate(case.only(*close), model, seed + 2, 0.4 * target_cov):
+                if closer.status == OK and (closer.cov or 0) < (estimates[closer.name].cov or 0):
+                    estimates[closer.name] = closer
     return list(estimates.values())
 
 

@@ -32,6 +32,7 @@ _INNER_STEPS = 30  # of the search for a worst point
 _SHARES = (1, 0.5, 0.2, 0.05)  # of a mean-value step, tried in turn until g falls
 _POINT_AT_REST = 0.02  # in standard deviations
 _DESIGN_AT_REST = 3e-4  # of each design variable's size
+_RESERVE = 0.0015  # in β: where FORM is exact, a close check then shows the target met
 _RADIUS = 1.5  # of one cycle, which may so change a size by a factor of 4.5
 _LONG_STRIDES = 20  # cycles more, for a start that is far out
 
@@ -116,7 +117,7 @@ def constraints_of(space: DesignSpace) -> list[Constraint]:
     targets: dict[tuple[int, ...], float] = {}
     for event, target in zip(space.events, space.targets, strict=True):
         for cut in event.cuts:
-            targets[cut] = max(targets.get(cut, -math.inf), target)
+            targets[cut] = max(targets.get(cut, -math.inf), target + _RESERVE)
     return [Constraint(cut, target, space.base.dimension) for cut, target in targets.items()]
 
 

@@ -15,7 +15,7 @@ from relcore.case.case import Case
 from relcore.case.events import Event
 from relcore.case.response import cost_response
 from relcore.case.snapshot import Snapshot
-from relcore.design.checking import CHECK_COV, simulate
+from relcore.design.checking import CHECK_COV, judge, simulate
 from relcore.design.scales import NEAR_ZERO, Axes, units_at
 from relcore.design.solver import Elastic
 from relcore.errors import at, require
@@ -280,4 +280,4 @@ class Optimiser(Settings):
 
     def check(self, case: Case, model: Evaluator, seed: int, cov: float) -> list[Estimate]:
         """An estimate of each event at the design that was found, independent of the search."""
-        return simulate(case, model, seed, cov)
+        return judge(case, model, seed, cov)
