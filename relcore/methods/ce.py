@@ -31,7 +31,7 @@ from relcore.methods import precision
 from relcore.methods.base import Findings, Sampler
 from relcore.methods.results import NOT_CONVERGED, OK, Estimate
 from relcore.methods.sampling.densities import Gaussian, GaussianMixture, fit_independent
-from relcore.methods.sampling.learning import learn_density
+from relcore.methods.sampling.learning import MixtureFit, learn_density
 from relcore.methods.sampling.sample import Sample, typical_margin
 from relcore.methods.search.surface import Surface
 from relcore.notices import MORE_CALLS, USE_AUTO, Code, Notice
@@ -119,7 +119,8 @@ class CrossEntropy(Sampler):
         max_samples = min(self.max_samples(model, _MOST_SAMPLES) * len(tracks), model.remaining)
         sample.fill(self.required_cov, max_samples, bool(self.samples))
         estimates = [self._estimate(sample, surface, tracks, surface.margin(g)) for surface in surfaces]
-        estimates = [_cross_checked(*pair, rng) for pair in zip(estimates, surfaces, strict=True)]
+        known: dict[tuple[int, ...], MixtureFit] = {}  # a system's check builds on those of its members
+        estimates = [_cross_checked(*pair, rng, known) for pair in zip(estimates, surfaces, strict=True)]
         levels = max(len(track.steps) for track in tracks.values())
         return Findings(estimates, f"Took up to {levels} levels, then drew {len(sample):,} fresh points.")
 
@@ -139,14 +140,16 @@ class CrossEntropy(Sampler):
         return estimate
 
 
-def _cross_checked(estimate: Estimate, surface: Surface, rng: np.random.Generator) -> Estimate:
+def _cross_checked(
+    estimate: Estimate, surface: Surface, rng: np.random.Generator, known: dict[tuple[int, ...], MixtureFit]
+) -> Estimate:
     """One normal follows one region, and cannot tell that there are others. So a search for them follows."""
     if estimate.status != OK or estimate.pf > 0.5:
         return estimate
     cause = "The calls ran out in the search for other failure regions, so Pf may be higher."
     ran_out = Notice(Code.OUT_OF_CALLS, cause, MORE_CALLS)
     try:
-        mixture = learn_density(surface, rng, _CHECK_COV)
+        mixture = learn_density(surface, rng, _CHECK_COV, known=known)
         if not mixture.density:
             return estimate
         sample = Sample([surface], mixture.density, rng)
@@ -174,5 +177,6 @@ def _strays(sample: Sample, surface: Surface, tracks: list[_Track]) -> float:
     if not failed.any():
         return 0.0
     u = sample.u[failed]
-    fitted = GaussianMixture.of([track.density for track in tracks]).logpdf(u) - sample.density.logpdf(u)
-    return float(normalised(sample.log_weight[: len(sample.u)][failed]) @ (fitted < _STRAY_LOG_RATIO))
+    log_weight = sample.log_weight[: len(sample.u)][failed]
+    fitted = GaussianMixture.of([track.density for track in tracks]).logpdf(u) - (standard_logpdf(u) - log_weight)
+    return float(normalised(log_weight) @ (fitted < _STRAY_LOG_RATIO))

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,6 @@ class Band(Gaussian):
     divisor: Surface
     direction: Array
     least: float
-    is_plain = False
 
     def _crossings(self, feet: Array) -> tuple[Array, Array]:
         """For lines through `feet`: where the divisor is 0 in each cell of the grid, and each cell's share."""
@@ -82,6 +82,10 @@ class Band(Gaussian):
         with np.errstate(divide="ignore"):
             on_line = np.where(shares.any(axis=1), np.log(near) + LOG_ROOT_TWO_PI, -0.5 * along**2)
         return standard_logpdf(feet - self.mean) + on_line
+
+    @staticmethod
+    def log_ratios(parts: Sequence[Band], u: Array) -> Array:
+        return np.array([part.logpdf(u) for part in parts]) - standard_logpdf(u)
 
 
 class Bands(NamedTuple):

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import functools
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import linalg, special
 
-from relcore.arrays import LOG_ROOT_TWO_PI, Array, log_sum, norm, normalised, standard_logpdf
+from relcore.arrays import Array, log_sum, norm, normalised, standard_logpdf
 from relcore.methods.search.planes import Plane
 from relcore.methods.search.symmetry import Coordinates, Folding
 
@@ -22,6 +22,7 @@ EVEN_SHARE = 0.1
 _MOST_FOR_EIGENVECTORS = 60
 _MOST_FOR_SOBOL = 64
 _NET_SIZE = 16_384
+_CACHED_NUMBERS = 250_000
 # Past this β a unit normal wastes most of its points, which fail too deeply to carry weight.
 _FAR = 5.0
 # A broad twin is at least this much wider than its original.
@@ -114,11 +115,6 @@ class Gaussian:
             return replace(cls.around(u), folding=folding)
         return cls(u, np.ones(len(u)), u[:, None] / norm(u), np.array([_FAR / norm(u)]), folding)
 
-    @functools.cached_property
-    def is_plain(self) -> bool:
-        """A unit normal, but for its axes."""
-        return not self.folding and bool(np.all(self.scale == 1))
-
     def place(self, z: Array) -> Array:
         """Its points, from standard normal ones; still folded, if it has a folding."""
         z = z - 2 * np.outer(z @ self._mirror, self._mirror)
@@ -135,16 +131,30 @@ class Gaussian:
         outward[0] += math.copysign(norm(outward), outward[0])
         return outward / (norm(outward) or 1.0)
 
-    @functools.cached_property
-    def _log_peak(self) -> float:
-        return -float(np.log(self.scale).sum() + np.log(self.stretch).sum() + len(self.mean) * LOG_ROOT_TWO_PI)
-
     def logpdf(self, u: Array) -> Array:
         """At points that are already folded, if it has a folding."""
-        y = np.subtract(u.T, self.mean[:, None], order="C")  # by rows of points, which numpy sums far faster
-        y /= self.scale[:, None]
-        square = (self.stretch**-2 - 1) @ np.square(self.axes.T @ y) if len(self.stretch) else 0.0
-        return self._log_peak - 0.5 * (square + np.einsum("ij,ij->j", y, y))
+        return standard_logpdf(u) + self.log_ratios([self], u)[0]
+
+    @staticmethod
+    def log_ratios(parts: Sequence[Any], u: Array) -> Array:
+        """log(h/φ) of each of these normals, as (parts, points). Hundreds of them take three matrix products."""
+        means = np.array([part.mean for part in parts])
+        precisions = np.array([part.scale for part in parts]) ** -2.0
+        ratios = (means * precisions) @ u.T
+        ratios += 0.5 * np.sum(np.log(precisions) - means**2 * precisions, axis=1, keepdims=True)
+        if np.any(precisions != 1):
+            block = max(_CACHED_NUMBERS // u.shape[1], 1)
+            for start in range(0, len(u), block):
+                ratios[:, start : start + block] -= 0.5 * (precisions - 1) @ np.square(u[start : start + block]).T
+        axes = [part.axes / part.scale[:, None] for part in parts]
+        projections = np.split(
+            np.hstack(axes).T @ u.T, np.cumsum([len(part.stretch) for part in parts[:-1]], dtype=int)
+        )
+        for ratio, part, own, along in zip(ratios, parts, axes, projections, strict=True):
+            if len(along):
+                along -= (part.mean @ own)[:, None]
+                ratio -= 0.5 * (part.stretch**-2 - 1) @ np.square(along) + np.log(part.stretch).sum()
+        return ratios
 
     def broadened(self) -> Gaussian:
         """No narrower along its axes than at a design point: lighter tails give a few points all the weight."""
@@ -199,20 +209,14 @@ class GaussianMixture:
     def log_terms(self, points: Array | Coordinates) -> Array:
         """Each part's share times its density, as (parts, points)."""
         points = points if isinstance(points, Coordinates) else Coordinates(points)
-        u = points.u
-        terms = np.empty((len(self.parts), len(u)))
-        nominal = standard_logpdf(u)
-        plain = np.array([part.is_plain for part in self.parts])
-        if plain.any():
-            terms[plain] = nominal + _log_ratios(list(itertools.compress(self.parts, plain)), u)
-        for index in np.flatnonzero(~plain):
-            part = self.parts[index]
-            if part.folding:  # folding keeps probabilities, so the ratio to the nominal density is the same
-                v = points.under(part.folding)
-                terms[index] = nominal + part.logpdf(v) - standard_logpdf(v)
-            else:
-                terms[index] = part.logpdf(u)
-        terms += np.log(self.shares)[:, None]
+        alike: dict[tuple[type[Gaussian], bytes | None], list[int]] = {}
+        for index, part in enumerate(self.parts):
+            alike.setdefault((type(part), part.folding.key if part.folding else None), []).append(index)
+        terms = np.log(self.shares)[:, None] + points.nominal
+        for (kind, _), indices in alike.items():
+            parts = [self.parts[index] for index in indices]
+            # Folding keeps probabilities, so the ratio to the nominal density is the same.
+            terms[indices] += kind.log_ratios(parts, points.under(parts[0].folding))
         return terms
 
     def logpdf(self, points: Array | Coordinates) -> Array:
@@ -226,19 +230,6 @@ class GaussianMixture:
         reach = float(self.shares @ [part.mean @ part.mean + np.square(part.scale).sum() for part in self.parts])
         wide = Gaussian.around(np.zeros(self.dimension), math.sqrt(max(reach / self.dimension, 1)))
         return GaussianMixture.of([*self.parts, wide], [*(self.shares * (1 - share)), share])
-
-
-def _log_ratios(parts: Sequence[Gaussian], u: Array) -> Array:
-    """log(h/φ) of plain normals, as (parts, points). Hundreds of them take two matrix products."""
-    means = np.array([part.mean for part in parts])
-    ratios = means @ u.T - 0.5 * np.square(means).sum(axis=1, keepdims=True)
-    along_axes = np.hstack([part.axes for part in parts]).T @ u.T
-    ends = np.cumsum([len(part.stretch) for part in parts])
-    for ratio, part, along in zip(ratios, parts, np.split(along_axes, ends[:-1]), strict=True):
-        if len(along):
-            along -= (part.mean @ part.axes)[:, None]
-            ratio -= 0.5 * (part.stretch**-2 - 1) @ np.square(along) + np.log(part.stretch).sum()
-    return ratios
 
 
 def widened(dimension: int, *widths: float) -> GaussianMixture:
@@ -292,12 +283,13 @@ def fit_independent(points: Array, weights: Array, effective: float, guide: Arra
     `guide` is a unit vector along which the mean is known to lie, mostly.
     """
     mean = weights @ points
-    variance = weights @ np.square(points - mean)
     if len(mean) <= FULL_COVARIANCE_LIMIT:
-        return Gaussian.around(mean, np.sqrt(np.maximum(variance, 1e-12)))
+        return Gaussian.around(mean, np.sqrt(np.maximum(weights @ np.square(points - mean), 1e-12)))
+    plain_mean = mean
+    variance = np.einsum("i,ij,ij->j", weights, points, points) - mean**2  # which makes no copy of the points
     along = 0.0 if guide is None else (mean @ guide) * guide
     mean = along + denoised(mean - along, max(float(np.median(variance)), 0.5) / effective)
-    variance = (effective * (weights @ np.square(points - mean)) + 1) / (effective + 1)
+    variance = (effective * (variance + (mean - plain_mean) ** 2) + 1) / (effective + 1)
     common = float(variance.mean())
     return Gaussian.around(
         mean, np.sqrt(common * np.maximum(1 + denoised(variance / common - 1, 2.5 / effective), 0.5))
@@ -314,8 +306,8 @@ def fit(
         scale = np.ones(dimension)
         basis = np.eye(dimension)
     else:
-        scale, basis = _informative_directions(base, (points - base.mean) / base.scale, weights, effective)
-    y = (points - base.mean) / scale @ basis
+        scale, basis = _informative_directions(base, points, weights, effective)
+    y = points @ (basis / scale[:, None]) - base.mean / scale @ basis
     variances, rotation = np.linalg.eigh((y.T * weights) @ y)
     axes = basis @ rotation
     # Eigenvalues that pure noise could have spread so far are taken as equal.
@@ -335,7 +327,7 @@ def _noise_range(variances: Array, effective: float) -> tuple[float, float]:
     return middle * max(1 - reach, 0) ** 2, middle * (1 + reach) ** 2
 
 
-def _informative_directions(base: Gaussian, y: Array, weights: Array, effective: float) -> tuple[Array, Array]:
+def _informative_directions(base: Gaussian, points: Array, weights: Array, effective: float) -> tuple[Array, Array]:
     """With many variables: a scale for each, and the few directions in which a full covariance is worth fitting.
 
     Those are the mean's, the variables that stand out from the rest, and any that stands out from the noise.
@@ -345,6 +337,7 @@ def _informative_directions(base: Gaussian, y: Array, weights: Array, effective:
     odd = np.argsort(-oddness)[: min(np.sum(oddness > _ODD), FULL_COVARIANCE_LIMIT)]
     directions = [(base.mean + 1e-9) / norm(base.mean + 1e-9), *(np.eye(1, dimension, column)[0] for column in odd)]
     if dimension <= _MOST_FOR_EIGENVECTORS:
+        y = (points - base.mean) / base.scale
         variances, axes = np.linalg.eigh((y.T * weights) @ y)
         lowest, highest = _noise_range(variances, effective)
         directions += list(axes.T[(variances < lowest - 1e-9) | (variances > highest)])

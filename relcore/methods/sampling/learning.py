@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcore.arrays import Array, effective_size, log_sum, norm, normalised, standard_logpdf
+from relcore.arrays import Array, effective_size, log_sum, norm, normalised
 from relcore.evaluation.evaluator import OutOfCalls
 from relcore.methods.sampling.bands import bands_of
 from relcore.methods.sampling.densities import (
@@ -57,7 +57,7 @@ def sampling_density(core: GaussianMixture) -> GaussianMixture:
 def second_moment_terms(density: GaussianMixture, points: Coordinates, log_weight: Array) -> Array:
     """Each failed point's part in E*[h*/h]. The weights add up to Pf."""
     log_pf = log_sum(log_weight)
-    return np.exp(np.minimum(log_weight + standard_logpdf(points.u) - density.logpdf(points) - 2 * log_pf, 200))
+    return np.exp(np.minimum(log_weight + points.nominal - density.logpdf(points) - 2 * log_pf, 200))
 
 
 def refitted(
@@ -260,7 +260,7 @@ class MixtureFit:
             return 0.0
         weights = normalised(pool.log_weight)
         matter = weights > _NEGLIGIBLE / len(weights)
-        points = Coordinates(pool.u[matter])
+        points = Coordinates(pool.u if matter.all() else pool.u[matter])
         weights = weights[matter]
         log_weight = pool.log_weight[matter]
         variables = "few" if self._explorer.dimension <= FULL_COVARIANCE_LIMIT else "many"

@@ -83,6 +83,7 @@ class Sample:
         self.u = np.empty((0, density.dimension))
         self.g = np.empty((0, len(self.model.snapshot.response.names)))
         self.log_weight = np.empty(0)
+        self._x = self.u  # the kept points in their own units, which all the estimates share
 
     def __len__(self) -> int:
         return len(self.log_weight)
@@ -135,8 +136,10 @@ class Sample:
         margin = surface.margin(self.g)
         if not surface.survival:
             kept = len(self.u)
-            x = self.model.snapshot.joint.to_x(self.u)
-            fields["_points"] = Points(x, margin[:kept], self.log_weight[:kept] - math.log(kept), kept, typical)
+            if len(self._x) < kept:
+                self._x = self.model.snapshot.joint.to_x(self.u)
+            log_weight = self.log_weight[:kept] - math.log(kept)
+            fields["_points"] = Points(self._x, margin[:kept].copy(), log_weight, kept, typical)
         if self.has_failures(surface):
             return self._from_failures(surface, target_cov, fields)
         if not ordinary:

@@ -339,10 +339,10 @@ def _turning_points(surface: Surface, root: _Branch) -> Iterator[_Branch]:
     if not turning:
         return
     passed = surface.passed(np.tile(root.u, (len(root.margins), 1)), root.margins)
-    for index in turning:
+    for index in filter(passed.slopes.__contains__, turning):
         base = nodes[index].operands[0]
         value = passed.rows(base)[0, 0]
-        if index in passed.slopes and np.all(passed.slopes[index] >= 0) and value and not nodes[index].size:
+        if np.all(passed.slopes[index] >= 0) and value and not nodes[index].size:
             yield dataclasses.replace(root, conditions=(Piece(base, sign=math.copysign(1, value)),), is_last=True)
 
 

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from relcore.arrays import Array, norm
+from relcore.arrays import Array, norm, standard_logpdf
 from relcore.case.snapshot import Snapshot
 from relcore.formula import elements
 
@@ -91,6 +91,11 @@ class Coordinates:
     def __init__(self, u: Array) -> None:
         self.u = u
         self._folded: dict[bytes, Array] = {}
+
+    @functools.cached_property
+    def nominal(self) -> Array:
+        """log φ(u)."""
+        return standard_logpdf(self.u)
 
     def under(self, folding: Folding | None) -> Array:
         if folding and folding.key not in self._folded:

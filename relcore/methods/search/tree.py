@@ -77,6 +77,14 @@ class Tree:
         """The nodes with one of these operations, outermost first."""
         return [index for index in reversed(range(len(self.nodes))) if self.nodes[index].operation in operations]
 
+    def behind(self, ends: Iterable[int]) -> list[int]:
+        """These nodes and all that they rest on, in the order of evaluation."""
+        needed = set(ends)
+        for index in range(max(needed), -1, -1):
+            if index in needed:
+                needed.update(self.nodes[index].operands)
+        return sorted(needed)
+
     def _add(self, node: Node) -> int:
         if node not in self._places:
             self._places[node] = len(self.nodes)
@@ -120,12 +128,13 @@ class Pass:
         for point, piece in enumerate(pieces):
             for switch, element, choice in piece.pins:
                 self._pins.setdefault(switch, []).append((element, point, choice))
-        self.results: list[Any] = []
+        self.results: dict[int, Any] = {}
         self._options: dict[int, Array] = {}
         self._choices: dict[int, Array] = {}
         with np.errstate(all="ignore"):
-            for index, node in enumerate(tree.nodes):
-                self.results.append(inputs[node.value] if node.operation == "input" else self._result(index, node))
+            for index in tree.behind(piece.node for piece in pieces):
+                node = tree.nodes[index]
+                self.results[index] = inputs[node.value] if node.operation == "input" else self._result(index, node)
 
     @property
     def values(self) -> Array:
