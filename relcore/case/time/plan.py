@@ -86,14 +86,16 @@ class Plan:
         return extreme([extreme([self._shapes[load][member] for member in cut]) for cut in cuts])
 
     @cached_property
-    def _survives(self) -> bool:
-        return any(evidence.kind == "survival" for evidence in self.statement.observations.values())
+    def _survived(self) -> float:
+        """The time until which nothing failed, or 0."""
+        observations = self.statement.observations.values()
+        return max((seen.time or 0 for seen in observations if seen.kind == "survival"), default=0)
 
     @cached_property
     def stepwise(self) -> bool:
         """False if nothing changes with time, or if the largest pulse of one load decides."""
         statement = self.statement
-        if statement.timed or statement.by_steps or self.timeline.start or self._survives or len(statement.loads) > 1:
+        if statement.timed or statement.by_steps or self.timeline.start or self._survived or len(statement.loads) > 1:
             return True
         return any(shape.trend not in (Trend.FALLS, Trend.FLAT) for each in self._shapes.values() for shape in each)
 
@@ -140,7 +142,7 @@ class Plan:
     def integrated(self) -> tuple[str, ...]:
         """The fastest loads, as many as can be integrated out and are worth it."""
         loads = self.statement.loads
-        if self._survives and len(self.statement.margins) > 1:
+        if self._survived and len(self.statement.margins) > 1:
             return ()  # one auxiliary variable cannot say which member failed when
         if not self.timeline.loads or not self.timeline.nests(self.timeline.loads[-1][0]):
             return ()
@@ -205,7 +207,15 @@ class Plan:
             f"model: it takes t or a load that is drawn anew, so each point would need {steps:,} runs of the solver. "
             "Let it return a capacity or the effect of a unit load, and bring in t and the loads by formulas.",
         )
-        return Lifetime(walk, steps, self.auxiliary, survival)
+        if survival or not self._survived:
+            return Lifetime(walk, steps, self.auxiliary, survival)
+        if walk.integrated:
+            return Lifetime(walk, steps, self.auxiliary, survived=min(self.timeline.steps_until(self._survived), steps))
+        last = self.statement.base.events[-1]
+        if self._survived < until and (last.name != SYSTEM or set(cuts) <= set(last.cuts)):
+            # It cannot have failed in those years, and their steps would only mislead a search.
+            walk = dataclasses.replace(walk, timeline=dataclasses.replace(self.timeline, start=self._survived))
+        return Lifetime(walk, steps, self.auxiliary)
 
     def apply(self, parts: Parts) -> None:
         """Make `parts` stand for the whole period."""

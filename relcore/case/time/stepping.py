@@ -47,6 +47,7 @@ _FAILING_END = 8.0
 _LEAST_FAILING_SPAN = 3.0
 _SMOOTH_RANGE = np.arange(-4, 7, 0.25)
 _SUDDEN = 0.15  # a second difference of log(dx/du) there: a uniform variable has 0.06
+_ROUNDING = 1e-13  # of a probability: a difference below this is lost
 _ROWS_AT_ONCE = 60_000  # few enough to stay in the processor's cache
 
 
@@ -340,10 +341,12 @@ def _monotone_crossing(g_at: Callable[[Any], Array], table: Array) -> tuple[Arra
 class Lifetime(PythonModel):
     """A walk as a limit state: 0 or less where the event occurs within `steps`, or with `survival` where it does not.
 
-    `auxiliary` names the standard normal that stands for the integrated pulses.
+    `auxiliary` names the standard normal that stands for the integrated pulses. Where the first `survived` steps are
+    known to have been safe, their failures take its lower tail and the later ones its upper tail. Side by side, the
+    later ones would be a band too thin to sample.
     """
 
-    def __init__(self, walk: Walk, steps: int, auxiliary: str, survival: bool = False) -> None:
+    def __init__(self, walk: Walk, steps: int, auxiliary: str, survival: bool = False, survived: int = 0) -> None:
         functions = walk.response.functions
         declared = {function.vectorized for function in functions}
         vectorized = False if False in declared else None if None in declared else True
@@ -354,6 +357,7 @@ class Lifetime(PythonModel):
         self.steps = steps
         self.auxiliary = auxiliary
         self.survival = survival
+        self.survived = survived
 
     @property
     def takes_pulses(self) -> bool:
@@ -364,7 +368,8 @@ class Lifetime(PythonModel):
 
     def _identity(self) -> Any:
         walk = self.walk
-        return walk.response.identity(), walk.event.cuts, walk.timeline, walk.integrated, self.steps, self.survival
+        steps = self.steps, self.survival, self.survived
+        return walk.response.identity(), walk.event.cuts, walk.timeline, walk.integrated, steps
 
     def _run(self, values: Values, count: int) -> list[Array]:
         return [self._margin(self.walk, values, count)]
@@ -373,10 +378,19 @@ class Lifetime(PythonModel):
         return [self._margin(dataclasses.replace(self.walk, in_blocks=True), values, count)]
 
     def _margin(self, walk: Walk, values: Values, count: int) -> Array:
-        (margin,) = walk.margins(values, count, np.array([self.steps]))
+        if self.survived:
+            margin = _index_between(*walk.margins(values, count, np.array([self.survived, self.steps])))
+        else:
+            (margin,) = walk.margins(values, count, np.array([self.steps]))
         if walk.integrated:
-            margin -= values[self.auxiliary]
+            margin += values[self.auxiliary] if self.survival else -values[self.auxiliary]
         return np.where(margin == 0, 1e-300, -margin) if self.survival else margin
+
+
+def _index_between(earlier: Array, later: Array) -> Array:
+    """The β of Φ(−later) − Φ(−earlier), worked out in the tail that keeps its digits."""
+    larger, smaller = special.log_ndtr(np.where(earlier > 0, [-later, -earlier], [earlier, later]))
+    return -special.ndtri_exp(larger + np.log(np.maximum(-np.expm1(np.minimum(smaller - larger, 0)), _ROUNDING)))
 
 
 def walks_of(response: Response) -> list[Walk]:
