@@ -47,7 +47,8 @@ def _betas(points: list[SweepPoint]) -> Array:
 
 def _remarks(sweep: Sweep, groups: dict[str, list[SweepPoint]]) -> str:
     remarks = [f"The steepest {_MOST_CURVES} of {len(groups)}"] if len(groups) > _MOST_CURVES else []
-    if len(groups) > 1 and not all(present_value(sweep._problem, name, sweep.parameter) for name in groups):
+    problem = sweep._problem
+    if problem and len(groups) > 1 and not all(present_value(problem, name, sweep.parameter) for name in groups):
         remarks.append("From 0, ±0.25 is one std, or one unit of a constant")
     return "".join(f"\n{remark}" for remark in remarks)
 
@@ -94,6 +95,7 @@ def solution(found: Solution) -> hv.Overlay:
 def _one(sweep: Sweep, target: float | None, baseline: float | None, found: Solution | None = None) -> hv.Overlay:
     ((name, points),) = _by_name(sweep).items()
     problem = sweep._problem
+    assert problem
     noun = "Value" if name in problem.constants else _NOUNS[sweep.parameter]
     values = np.array([point.value for point in points])
     betas = _betas(points)

@@ -70,6 +70,7 @@ class QuantityDistribution(Exportable):
     _values: Array  # rising
     _scores: Array  # Φ⁻¹ of the distribution function at each
     _tail: float  # the reach that was asked for
+    _continuous: bool = True  # whether no value came twice
 
     _exported = "name mean std skewness moment_errors sobol_first sobol_total reach warnings seed calls"
 
@@ -84,7 +85,7 @@ class QuantityDistribution(Exportable):
             raise ProblemError(
                 f"p is further out than the tails were followed, which is to {below} below and {above} above. {advice}"
             )
-        return _plain(np.interp(u_at_most(chances, continuous=False), self._scores, self._values))
+        return _plain(np.interp(u_at_most(chances, self._continuous), self._scores, self._values))
 
     def cdf(self, x: ArrayLike) -> Any:
         """The chance of lying at or below `x`, which may be an array.
@@ -230,6 +231,7 @@ def distribution(
         _values=values,
         _scores=scores,
         _tail=tail,
+        _continuous=len(np.unique(body.values)) == len(body.values),
     )
 
 

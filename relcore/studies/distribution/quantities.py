@@ -104,7 +104,7 @@ class Quantity:
         if may_be_noise or study.model.remaining < _NUDGED:
             return False
         deviations = np.abs(values - np.median(values))
-        farthest = np.argsort(deviations)[-min(_NUDGED, np.count_nonzero(deviations)) :]
+        farthest = np.argsort(-deviations)[: np.count_nonzero(deviations)][:_NUDGED]
         joint = self.case.joint
         moved = np.abs(self._at(study, joint.to_x(joint.to_u(x[farthest]) + _NUDGE)) - values[farthest])
         return bool(np.median(moved / deviations[farthest]) > 0.5)

@@ -50,7 +50,7 @@ class Sweep(Exportable):
     base: Estimate
     points: tuple[SweepPoint, ...]
     calls: int
-    _problem: Problem
+    _problem: Problem | None = None  # a pickle of release 0.1 has none
 
     _exported = "parameter base calls points"
     _listed = "points"
@@ -59,7 +59,11 @@ class Sweep(Exportable):
         return point.estimate.beta / self.base.beta if self.base.beta else math.nan
 
     def _unit(self, point: SweepPoint) -> str:
-        return "" if self.parameter == "cov" else self._problem._label(point.name).unit
+        return self._problem._label(point.name).unit if self._problem and self.parameter != "cov" else ""
+
+    @property
+    def _legend(self) -> list[str]:
+        return self._problem._legend(point.name for point in self.points) if self._problem else []
 
     def _heading(self) -> str:
         return f"β of {self.base.name} against the {self.parameter}, {show.counted(self.calls, 'model call')}"
@@ -84,7 +88,7 @@ class Sweep(Exportable):
         for point in self.points:
             for warning in point.estimate.warnings:
                 first.setdefault(warning.code, f"Warning ({point.name} = {show.short(point.value)}): " + warning)
-        return [*first.values(), *self._problem._legend(point.name for point in self.points)]
+        return [*first.values(), *self._legend]
 
 
 def _cost(point: SweepPoint) -> str:
@@ -140,7 +144,7 @@ class Solution(Exportable, SweepPoint):  # type: ignore[misc]
         return self.estimate._table()
 
     def _notes(self) -> list[str]:
-        return [*self.estimate._notes(), *self.sweep._problem._legend([self.name])]
+        return [*self.estimate._notes(), *self.sweep._legend]
 
 
 def gathered(sweeper: Sweeper, points: Iterable[SweepPoint]) -> Sweep:
