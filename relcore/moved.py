@@ -26,6 +26,7 @@ _CARRIED = {
 }
 # For each module that is gone or has lost names, the modules that hold them now.
 _HOMES = {f"{old}.{name}": f"{new}.{name}" for (old, new), names in _CARRIED.items() for name in names.split()} | {
+    "design.corrected": "design.local_model",
     "design.registry": "design.optimize",
     "design.wsdm": "design.cloud",
     "evaluation.evaluator": "",

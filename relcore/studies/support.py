@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from relcore.case.case import Case, Feature
 from relcore.case.time.timeline import TIME
 from relcore.errors import ProblemError, checking_keywords, quote, require, require_known
-from relcore.formula import variable_of
 from relcore.model.problem import Problem
 from relcore.phrases import advised, marked
 
@@ -56,8 +55,8 @@ SUPPORTS = {
     "service_life": Support((Feature.PERIOD,)),
     "combine_loads": Support((Feature.LOADS,), _NO_LOAD_CASE, instead=("service_life",)),
     "updating": Support((Feature.OBSERVATIONS,)),
-    "optimize": Support((Feature.DESIGN,), (Feature.OBSERVED_DESIGN,), _EVIDENCE),
-    "cost_curve": Support((Feature.DESIGN,), (Feature.OBSERVED_DESIGN,), _EVIDENCE),
+    "optimize": Support((Feature.DESIGN,), not_by_kriging=_EVIDENCE),
+    "cost_curve": Support((Feature.DESIGN,), not_by_kriging=_EVIDENCE),
     "calibrate": Support((Feature.CALIBRATION,), not_by_kriging=_EVIDENCE),
 }
 
@@ -121,9 +120,6 @@ def refusal_of(study: str, problem: Problem, method: str, case_from: Callable[[P
         if feature in SUPPORTS[study].needs:
             return _LACKING[feature]
         names = _names_with(feature, problem, case)
-        if feature is Feature.OBSERVED_DESIGN:
-            cause = f"the observations rest on {names[0]}, and were made on the structure as it stood."
-            return advised(f"design.bounds.{names[0]}: {cause}", case.statement.how_to_change_since(case.observed))
         who = marked(f"`{study}()`" if feature in SUPPORTS[study].refuses else f"`{study}()` by Kriging")
         if feature in _FIELDS:
             cause = f"{_FIELDS[feature]}: " + who + f" cannot take {feature.value} ({', '.join(names[:_NAMES_SHOWN])})."
@@ -151,10 +147,6 @@ def _names_with(feature: Feature, problem: Problem, case: Case) -> list[str]:
         return list(problem.calibration.factors) if problem.calibration else []
     if feature is Feature.DESIGN:
         return list(problem.design.bounds) if problem.design else []
-    if feature is Feature.OBSERVED_DESIGN and problem.design and case.observed:
-        seen = case.evidence()
-        bearing = {variable_of(name.removeprefix("char(").rstrip(")")) for name in (*seen.inputs, *seen.joint.names)}
-        return [name for name in problem.design.bounds if name in bearing]
     return case.names_with(feature)
 
 
