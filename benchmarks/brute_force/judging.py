@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 import relcore as rc
 from benchmarks.brute_force.claims import CHECKS, Claim, Simulate
 from benchmarks.brute_force.problems import FEATURES, OF_OBSERVATIONS, Sample, generate
-from benchmarks.brute_force.simulation import Simulation, Tables
+from benchmarks.brute_force.simulation import Simulation, Tables, Truth
 
 OUTCOMES = ("right", "flagged", "refused", "wrong")
 POINTS = (60_000, 480_000)  # a disagreement must show in both
 STANDARD_ERRORS = 4
+SEEDS = range(2 * len(FEATURES))
 
 
 class Verdict(NamedTuple):
@@ -67,21 +68,21 @@ def _simulator(tables: Tables, count: int) -> Simulate:
     return simulate
 
 
-def _holds(claim: Claim, truth: Any) -> bool:
+def _holds(claim: Claim, truth: Truth) -> bool:
     slack = STANDARD_ERRORS * math.hypot(claim.error, truth.error)
     return slack == math.inf or claim.low - slack <= truth.value <= claim.high + slack
 
 
-def _described(claim: Claim, truth: Any) -> str:
+def _described(claim: Claim, truth: Truth) -> str:
     claimed = f"{claim.low:.4g}" if claim.low == claim.high else f"{claim.low:.4g} to {claim.high:.4g}"
     return f"{claim.label}: {claimed} ± {claim.error:.2g}, but simulation gives {truth.value:.4g} ± {truth.error:.2g}"
 
 
-def measure(seeds: range = range(len(FEATURES))) -> Iterator[dict[str, Any]]:
-    """The counts of each study, and of all."""
+def measure() -> Iterator[dict[str, Any]]:
+    """The counts of each study, and then of all."""
     total: Counter[str] = Counter()
     for study in CHECKS:
-        counts = Counter(judge(study, sample_for(study, seed)).outcome for seed in seeds)
+        counts = Counter(judge(study, sample_for(study, seed)).outcome for seed in SEEDS)
         total += counts
         yield {"Study": f"`{study}`"} | {outcome.title(): counts[outcome] for outcome in OUTCOMES}
-    yield {"Study": "All"} | {outcome.title(): total[outcome] for outcome in OUTCOMES}
+    yield {"Problems": total.total()} | {outcome.title(): total[outcome] for outcome in OUTCOMES}
