@@ -65,9 +65,14 @@ def cut_sets(system: Any, names: list[str]) -> Cuts:
         raise unknown("kind", system, ["series", "parallel"])
     require(
         isinstance(system, list | tuple)
-        and 0 < len(system) <= limits.LIMIT_STATES
+        and len(system) > 0
         and all(isinstance(cut, list | tuple) and cut for cut in system),
         'give "series", "parallel", or cut sets such as [["a", "b"], ["c"]].',
+    )
+    require(
+        len(system) <= limits.CUT_SETS,
+        f"its {len(system):,} cut sets pass the limit of {limits.CUT_SETS}. State it as one limit state: k or more "
+        "members fail where k - 0.5 - ((g1 <= 0) + (g2 <= 0) + ...) is below 0.",
     )
     require_known("limit state", names, *itertools.chain(*system))
     return tuple(dict.fromkeys(tuple(sorted({names.index(name) for name in cut})) for cut in system))

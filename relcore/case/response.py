@@ -158,6 +158,12 @@ class Response:
         """How many numbers one point takes up while it is evaluated."""
         return sum(size or 1 for size in self.sizes.values())
 
+    @property
+    def work(self) -> int:
+        """The same with all the steps of a period: a measure of the time that one point takes."""
+        stages = (margin for margin in self.margins if isinstance(margin, Stage))
+        return self.width + sum(getattr(stage.function, "evaluations", 0) for stage in stages)
+
     def identity(self) -> tuple[Any, ...]:
         """All that decides failure for given inputs. Rescaling leaves it as it is."""
         margins = [m.identity if isinstance(m, Formula) else m._identity() for m in self.limit_states.values()]

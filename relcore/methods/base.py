@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, cast
 import numpy as np
 import param
 
+from relcore import limits
 from relcore.case.snapshot import Snapshot
 from relcore.errors import Function, ProblemError, at, number, quote, require, require_known, unknown, whole
 from relcore.evaluation.evaluator import RUN_OPTIONS, Evaluator
@@ -118,9 +119,18 @@ class Sampler(Method):
         """The largest coefficient of variation that is still `ok`."""
         return float(self.target_cov or (0.1 if self.samples else 0.05))
 
+    def held(self, snapshot: Snapshot) -> int:
+        """How many numbers it keeps in memory for each of its `samples`."""
+        return snapshot.dimension + len(snapshot.response.names)
+
+    def check_size(self, model: Evaluator) -> None:
+        count = min(self.samples or 0, model.remaining)
+        limits.require_room("samples", count, self.held(model.snapshot), ' Or use `method "mc"`, which keeps none.')
+
     def max_samples(self, model: Evaluator, default: int) -> int:
         """How many points may be drawn: `max_calls` lifts the default ceiling as well as lowering it."""
-        return min(self.samples or (default if model.max_calls == np.inf else model.remaining), model.remaining)
+        room = limits.HELD_NUMBERS // held if (held := self.held(model.snapshot)) else model.remaining
+        return min(self.samples or (default if model.max_calls == np.inf else room), model.remaining)
 
 
 def configured(methods: Mapping[str, Any], name: Any, options: dict[str, Any]) -> Any:

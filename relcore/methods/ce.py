@@ -25,6 +25,7 @@ from scipy import special
 
 from relcore.arrays import Array, effective_size, normalised, standard_logpdf
 from relcore.case.events import Event
+from relcore.case.snapshot import Snapshot
 from relcore.evaluation.evaluator import Evaluator, OutOfCalls
 from relcore.formatting import probability
 from relcore.methods import precision
@@ -96,6 +97,9 @@ class CrossEntropy(Sampler):
         0.1, bounds=(0.01, 0.5), step=0.01, label="Rarity ρ", doc="The share of points at or below a level."
     )
     max_levels = param.Integer(120, bounds=(1, 1000), label="Most levels", doc="Give up after this many levels.")
+
+    def held(self, snapshot: Snapshot) -> int:
+        return Sample.held(snapshot) * len({cut for event in snapshot.events for cut in event.cuts})
 
     def run(self, model: Evaluator, rng: np.random.Generator) -> Findings:
         events = model.snapshot.events

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from relcore.case.snapshot import Snapshot
 from relcore.evaluation.evaluator import Evaluator
 from relcore.formatting import counted
 from relcore.methods import precision
@@ -39,6 +40,9 @@ class DesignPointSampling(Searching, Sampler):
     """A standard normal density on each design point, and a wide defensive one."""
 
     title = "Importance sampling"
+
+    def held(self, snapshot: Snapshot) -> int:
+        return Sample.held(snapshot)
 
     def run(self, model: Evaluator, rng: np.random.Generator) -> Findings:
         events = model.snapshot.events

@@ -34,6 +34,7 @@ def samples_needed(failures: int, count: int, target_cov: float) -> int:
 
 _BLOCK = 32_768  # samples; small enough to stay in the cache
 _BLOCK_NUMBERS = 2**21
+_LONGEST_BLOCK = 20_000_000  # numbers; a longer one goes through the evaluator piece by piece, so it can be cancelled
 _FIRST_BLOCK = 1024
 _MOST_FOR_FUNCTIONS = 1_000_000
 _MOST_FOR_FORMULAS = 10_000_000
@@ -56,6 +57,9 @@ class MonteCarlo(Sampler):
     title = "Monte Carlo"
     by_sign = True
     checked_for_poles = False
+
+    def held(self, snapshot: Snapshot) -> int:
+        return 0
 
     def run(self, model: Evaluator, rng: np.random.Generator) -> Findings:
         snapshot = model.snapshot
@@ -106,7 +110,9 @@ class _Tally:
         jobs = [((self.entropy, self.blocks + i), min(size, count - start)) for i, start in enumerate(starts)]
         self.blocks += len(jobs)
         near = [typical / 3 for typical in self.typical] if self.keeping else None
-        for block in self.model.in_blocks(functools.partial(_block, self.model.snapshot, near), jobs):
+        task = functools.partial(_block, self.model.snapshot, near)
+        is_long = size * self.model.snapshot.response.work > _LONGEST_BLOCK
+        for block in (task(self.model, *job) for job in jobs) if is_long else self.model.in_blocks(task, jobs):
             count = self.count + block.samples
             failures = self.failures[-1] + block.failures
             if len(self.counts) > 1 and self.counts[-1] < 1.1 * self.counts[-2]:  # thin the history

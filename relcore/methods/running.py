@@ -12,7 +12,7 @@ from relcore.errors import ProblemError
 from relcore.evaluation.checks import prepared
 from relcore.evaluation.evaluator import Evaluator, OutOfCalls
 from relcore.evaluation.proofs import cannot_fail
-from relcore.methods.base import Findings, Method, configured
+from relcore.methods.base import Findings, Method, Sampler, configured
 from relcore.methods.estimators import METHODS
 from relcore.methods.precision import proved_safe, unanswered
 from relcore.methods.results import NO_FAILURES, OK, DesignPoint, Estimate, Result
@@ -30,6 +30,8 @@ def run(model: Evaluator, method: str, seed: int, **settings: Any) -> Result:
         summary = f"With too few calls for sampling, {other} was used. {result.summary}"
         return dataclasses.replace(result, summary=summary)
     model = model.afresh()
+    if isinstance(estimator, Sampler):
+        estimator.check_size(model)
     earlier_crashes = len(model.failed_runs)
     found = _estimated(model, estimator, seed) if model.snapshot.dimension else _certain(model)
     crashes = tuple(model.failed_runs[earlier_crashes:])

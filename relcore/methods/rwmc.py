@@ -43,15 +43,16 @@ def weights_of(u: Array, reference: Array) -> Array:
     return np.exp(-np.linalg.norm(u - reference, axis=1) / DECAY)
 
 
-def failure_probability(u: Array, failed: Array, reference: Array) -> float:
+def failure_probability(weights: Array, failed: Array) -> float:
     """Σ I·w / Σ w: equation 10."""
-    weights = weights_of(u, reference)
     return float(weights[failed].sum() / weights.sum())
 
 
 _FIRST_BATCH = 10_000
 _MOST_SAMPLES = 4_000_000
 _MOST_NUMBERS = 20_000_000  # all the samples are held at once
+_KEPT_NUMBERS = 10_000_000  # past this, a result keeps the failed points and only the first of the others
+_BLOCK_NUMBERS = 500_000
 _FIRST_CHECKPOINT = 4  # α matters at small N only
 _ONLY_ADDED = Notice(
     Code.LARGE_ERROR, "Only an added point failed, so this figure is about 1/N whatever the true Pf.", USE_AUTO
@@ -76,11 +77,11 @@ class RandomWeighted(Sampler):
     def run(self, model: Evaluator, rng: np.random.Generator) -> Findings:
         events = model.snapshot.events
         max_samples = min(self.max_samples(model, _MOST_SAMPLES), model.remaining - 2 * len(events))
-        x, g = self._draw(model, rng, max_samples)
+        x, margins = self._draw(model, rng, max_samples)
         estimates = []
         for position, event in enumerate(events, 1):
             own = model.limited(model.remaining - 2 * (len(events) - position))
-            estimates.append(self._estimate(own, event, x, event.margin(g)))
+            estimates.append(self._estimate(own, event, x, margins[position - 1]))
         summary = f"Drew {len(x):,} ordinary samples and added two points about the {self.reference} one."
         return Findings(estimates, summary)
 
@@ -88,30 +89,34 @@ class RandomWeighted(Sampler):
         self, model: Evaluator, rng: np.random.Generator, event: Event, alphas: Sequence[float]
     ) -> tuple[Array, Array]:
         """Sample counts N, and the estimate from the first N samples for each magnification."""
-        x, g = self._draw(model, rng, self.samples or _FIRST_BATCH)
+        self.check_size(model)
+        x, (margin,) = self._draw(model.of(model.snapshot.only(event)), rng, self.samples or _FIRST_BATCH)
         counts = np.unique(np.geomspace(min(100, len(x)), len(x), 12).astype(int))
-        curves = [self._along(model, event, x, event.margin(g), counts, alpha)[0] for alpha in alphas]
+        curves = [self._along(model, event, x, margin, counts, alpha)[0] for alpha in alphas]
         if np.isnan(curves).any():
             raise OutOfCalls
         return counts, np.array(curves)
 
     def _draw(self, model: Evaluator, rng: np.random.Generator, max_samples: int) -> tuple[Array, Array]:
-        """Double the samples until every event has the failures that the wanted error needs."""
+        """The points and each event's margins, doubled until all have the failures that the wanted error needs."""
         if max_samples < 2:
             raise OutOfCalls
         snapshot = model.snapshot
         max_samples = min(max_samples, self.samples or _MOST_NUMBERS // snapshot.dimension)
-        x = np.empty((0, snapshot.dimension))
-        g = np.empty((0, len(snapshot.response.names)))
-        while len(x) < max_samples:
-            count = min(self.samples or len(x) or _FIRST_BATCH, max_samples - len(x))
+        x = np.empty((max_samples, snapshot.dimension))  # memory is taken only as it is filled
+        margins = np.empty((len(snapshot.events), max_samples))
+        drawn = 0
+        while drawn < max_samples:
+            count = min(self.samples or drawn or _FIRST_BATCH, max_samples - drawn)
             model.expect(count)
-            new = snapshot.joint.to_x(rng.standard_normal((count, snapshot.dimension)))
-            x = np.vstack([x, new])
-            g = np.vstack([g, model(new)])
-            if min(np.sum(event.margin(g) <= 0) for event in snapshot.events) >= self.required_cov**-2:
+            for rows in _blocks(drawn, drawn + count, snapshot.dimension):
+                x[rows] = snapshot.joint.to_x(rng.standard_normal(x[rows].shape))
+                g = model(x[rows])
+                margins[:, rows] = [event.margin(g) for event in snapshot.events]
+            drawn += count
+            if np.sum(margins[:, :drawn] <= 0, axis=1).min() >= self.required_cov**-2:
                 break
-        return x, g
+        return x[:drawn], margins[:, :drawn]
 
     def _reference_row(self, margin: Array) -> int:
         # The samples come in random order, so the first is a random one.
@@ -122,22 +127,31 @@ class RandomWeighted(Sampler):
     ) -> tuple[Array, Points]:
         """The estimate at each count, NaN where no call was left for it; and the weighted points of the last."""
         joint = model.snapshot.joint
-        u = np.nan_to_num((x - joint.means) / joint.stds)  # a variable is NaN where its parameter leaves its range
-        added: dict[int, tuple[Array, Array]] = {}
+
+        def standardised(points: Array) -> Array:
+            return np.nan_to_num((points - joint.means) / joint.stds)  # NaN is where a parameter leaves its range
+
+        reference_row = -1
         pf = np.full(len(counts), math.nan)
         for position, count in reversed(list(enumerate(counts))):
             row = self._reference_row(margin[:count])
-            if row not in added:
-                if added and model.remaining < 2:
+            if row != reference_row:
+                if count < len(x) and model.remaining < 2:
                     break
-                points = _within_support(joint, joint.means + joint.stds * added_points(u[row], magnification))
-                added[row] = points, event.margin(model(points))
-            all_u = np.vstack([u[:count], (added[row][0] - joint.means) / joint.stds])
-            all_margins = np.r_[margin[:count], added[row][1]]
-            pf[position] = failure_probability(all_u, all_margins <= 0, u[row])
+                reference_row, reference = row, standardised(x[row])
+                added = _within_support(joint, joint.means + joint.stds * added_points(reference, magnification))
+                added_margins = event.margin(model(added))
+                blocks = [*(x[rows] for rows in _blocks(0, count, joint.dimension)), added]
+                weights = np.concatenate([weights_of(standardised(block), reference) for block in blocks])
+            weights = np.r_[weights[:count], weights[-2:]]
+            margins = np.r_[margin[:count], added_margins]
+            pf[position] = failure_probability(weights, margins <= 0)
             if count == len(x):
-                weights = weights_of(all_u, u[row])
-                last = Points(np.vstack([x, added[row][0]]), all_margins, np.log(weights / weights.sum()), count + 2, 0)
+                room = _KEPT_NUMBERS // (joint.dimension * len(model.snapshot.events))
+                kept = np.r_[(margin <= 0) | (np.arange(count) < (count if count <= room else room // 4)), True, True]
+                kept[row] = True
+                log_weight = np.log(weights[kept] / weights.sum())
+                last = Points(np.vstack([x[kept[:-2]], added]), margins[kept], log_weight, count + 2, 0)
         return pf, last
 
     def _estimate(self, model: Evaluator, event: Event, x: Array, margin: Array) -> Estimate:
@@ -145,7 +159,7 @@ class RandomWeighted(Sampler):
         counts = precision.checkpoints(len(x), _FIRST_CHECKPOINT)
         pf, points = self._along(model, event, x, margin, counts, self.magnification)
         details = {
-            "reference": self._reference_row(margin),
+            "reference": self._reference_row(points.margin[:-2]),
             "weighted_points": points,
             "magnification": self.magnification,
         }
@@ -162,6 +176,11 @@ class RandomWeighted(Sampler):
         if estimate.pf and not plain.pf:
             return dataclasses.replace(estimate, cov=1.0, status=IMPRECISE, warnings=(_ONLY_ADDED,))
         return estimate
+
+
+def _blocks(start: int, end: int, dimension: int) -> list[slice]:
+    size = max(_BLOCK_NUMBERS // dimension, 1)
+    return [slice(first, min(first + size, end)) for first in range(start, end, size)]
 
 
 def _within_support(joint: Joint, x: Array) -> Array:

@@ -85,6 +85,8 @@ class Subset(Sampler):
         surface = surface.limited(_MAX_CALLS if by_default else math.inf)
         largest = min(_LEVEL_SIZE, surface.model.remaining // _FEWEST_LEVELS, _LEVEL_NUMBERS // surface.dimension)
         size = max(self.samples or largest, math.ceil(2 / self.level_probability))
+        if size > surface.model.remaining:
+            raise OutOfCalls
         runs: list[Descent] = []
         history = []
         while True:

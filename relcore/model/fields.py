@@ -29,7 +29,7 @@ class NumberField(param.Number):
         A dragged slider never leaves its range, so the range stands still under the hand.
         """
         start, end = self.softbounds or (math.inf, -math.inf)
-        if start <= value <= end or not 0 < span[1] - span[0] < math.inf:  # type: ignore[operator]
+        if start <= value <= end or not 1e-300 < span[1] - span[0] < math.inf:  # type: ignore[operator]
             return
         digits = -math.floor(math.log10((span[1] - span[0]) / _LEAST_STEPS))
         self.step = 10.0**-digits

@@ -46,7 +46,9 @@ def test_rwmcs_added_points_and_weights():
     assert rwmc.added_points(np.array([2.0, -1.0]), 0.2) == pytest.approx(np.array([[2.4, -1.2], [1.6, -0.8]]))
     u, reference = np.array([[1.0, 1.0], [31, 41], [61, 81]]), np.ones(2)  # at distances 0, 50 and 100
     expected = 1 / (1 + math.exp(-0.5) + math.exp(-1))
-    assert rwmc.failure_probability(u, np.array([True, False, False]), reference) == pytest.approx(expected)
+    assert rwmc.failure_probability(rwmc.weights_of(u, reference), np.array([True, False, False])) == pytest.approx(
+        expected
+    )
 
 
 def test_rwmc_as_a_whole_follows_the_papers_steps():

@@ -355,6 +355,7 @@ class Lifetime(PythonModel):
         self.gradient_step = max((function.gradient_step for function in functions), default=self.gradient_step)
         self.walk = walk
         self.steps = steps
+        self.evaluations = walk.evaluations
         self.auxiliary = auxiliary
         self.survival = survival
         self.survived = survived

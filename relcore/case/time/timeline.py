@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
+import sys
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from relcore import limits
 from relcore.arrays import Array
 from relcore.errors import require
 
 TIME = "t"
-MAX_STEPS = 1_000_000  # hourly pulses for a century
 _PLAIN_STEPS = 1000  # with no load to set the steps they are 1 long, unless there would be more than this
 _ROUNDING = 1e-9
 _TYPED_FRACTION = 0.005  # 0.083 and 0.0192 are within this of a twelfth and a fifty-second
@@ -20,13 +21,13 @@ _TYPED_FRACTION = 0.005  # 0.083 and 0.0192 are within this of a twelfth and a f
 
 def pulse_length(every: float) -> float:
     """A fraction typed to a few digits, such as 0.0833, is read as the whole part of 1 that it stands for."""
-    parts = round(min(1 / every, MAX_STEPS))
+    parts = round(min(1 / every, limits.PULSES))
     return 1 / parts if abs(parts * every - 1) < _TYPED_FRACTION else every
 
 
 def pulses_in(span: float, every: float) -> int:
     """A pulse that has begun counts, however soon the span ends."""
-    return max(math.ceil(span / every * (1 - _ROUNDING)), 1)
+    return max(math.ceil(min(span / every, sys.maxsize) * (1 - _ROUNDING)), 1)
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ class Timeline:
     def __post_init__(self) -> None:
         for name, every in self.loads:
             require(
-                self.period / every <= MAX_STEPS,
-                f"variables.{name}: its pulses pass the limit of {MAX_STEPS:,} in the period. "
+                self.period / every <= limits.PULSES,
+                f"variables.{name}: its pulses pass the limit of {limits.PULSES:,} in the period. "
                 "State its largest value over a longer time.",
             )
 

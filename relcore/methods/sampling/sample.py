@@ -24,6 +24,7 @@ import numpy as np
 from scipy import special
 
 from relcore.arrays import FARTHEST, Array, standard_logpdf
+from relcore.case.snapshot import Snapshot
 from relcore.evaluation.evaluator import OutOfCalls
 from relcore.methods import precision
 from relcore.methods.results import Estimate, History, Points
@@ -84,6 +85,11 @@ class Sample:
         self.g = np.empty((0, len(self.model.snapshot.response.names)))
         self.log_weight = np.empty(0)
         self._x = self.u  # the kept points in their own units, which all the estimates share
+
+    @staticmethod
+    def held(snapshot: Snapshot) -> int:
+        """The numbers that it keeps for each point: g, the weight, and the sums of an estimate."""
+        return len(snapshot.response.names) + 3
 
     def __len__(self) -> int:
         return len(self.log_weight)

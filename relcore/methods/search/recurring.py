@@ -27,7 +27,10 @@ def pulse_columns(snapshot: Snapshot) -> Array:
     for load, timeline in loads.items():
         pulses = np.array([columns[name] for name in elements(pulses_name(load), timeline.pulses(load))])
         found.append(pulses[timeline.pulse_of_step(load)])
-    return np.unique(np.transpose(found), axis=0) if found else np.empty((1, 0), int)
+    if not found:
+        return np.empty((1, 0), int)
+    steps = np.transpose(found)
+    return steps[np.diff(steps, axis=0, prepend=-1).any(axis=1)]  # an integrated load may make many steps of a pulse
 
 
 def at_other_steps(surface: Surface, plane: Plane, steps: Array) -> list[Plane]:
