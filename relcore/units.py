@@ -42,8 +42,8 @@ def _symbols(dimension: tuple[int, ...], *tables: dict[str, float]) -> dict[str,
 
 _LENGTHS = _symbols(
     (0, 1, 0, 0),
-    {"m metre metres meter meters": 1, "km": 1e3, "dm": 0.1, "cm": 1e-2, "mm": 1e-3, "μm um": 1e-6},
-    {"in inch inches": _INCH, "ft foot feet": _FOOT},
+    {"m": 1, "km": 1e3, "dm": 0.1, "cm": 1e-2, "mm": 1e-3, "μm um": 1e-6},
+    {"in inch inches": _INCH, "ft foot feet": _FOOT, "yd": 3 * _FOOT, "mile miles": 5280 * _FOOT},
 )
 _FORCES = _symbols(
     (1, 0, 0, 0),
@@ -57,13 +57,14 @@ _SYMBOLS = {
     **_MASSES,
     **_symbols(
         (1, -2, 0, 0),
-        {"Pa": 1, "hPa": 1e2, "kPa KPa kpa Kpa KPA": 1e3, "MPa mpa Mpa MPA": 1e6, "GPa gpa Gpa GPA": 1e9, "bar": 1e5},
-        {"psi": _POUND / _INCH**2, "ksi": 1e3 * _POUND / _INCH**2},
+        {"Pa": 1, "hPa": 1e2, "kPa KPa kpa Kpa KPA": 1e3, "MPa mpa Mpa MPA": 1e6, "GPa gpa Gpa GPA": 1e9},
+        {"bar": 1e5, "mbar": 1e2, "psi": _POUND / _INCH**2, "ksi": 1e3 * _POUND / _INCH**2},
         {"psf": _POUND / _FOOT**2, "ksf": 1e3 * _POUND / _FOOT**2},
     ),
     **_symbols((1, -1, 0, 0), {"plf": _POUND / _FOOT, "klf": 1e3 * _POUND / _FOOT}),
     **_symbols((1, -3, 0, 0), {"pcf": _POUND / _FOOT**3, "kcf": 1e3 * _POUND / _FOOT**3}),
-    **_symbols((1, 1, 0, 0), {"J": 1, "kJ KNM": 1e3}),
+    **_symbols((1, 1, 0, 0), {"J": 1, "kJ KNM": 1e3, "MJ": 1e6}),
+    **_symbols((1, 1, -1, 0), {"kW": 1e3, "MW": 1e6}),
     **_symbols(
         (0, 0, 1, 0),
         {"s sec": 1, "min": 60, "h hr hour hours": 3600, "d day days": _DAY, "week weeks": 7 * _DAY},
@@ -74,6 +75,9 @@ _SYMBOLS = {
     **_symbols((0, 0, 0, 1), {"°C": 1, "°F": 5 / 9}),  # as differences: their zeros differ too
     **_symbols((0, 0, 0, 0), {"rad": 1, "mrad ‰": 1e-3, "%": 1e-2, "° deg degree degrees": math.pi / 180}),
 }
+_SHORT = {"kilo": "k", "mega": "M", "giga": "G", "centi": "c", "milli": "m", "micro": "μ"}
+_SHORT |= {"metre": "m", "meter": "m", "newton": "N", "pascal": "Pa"}
+_SPELT_OUT = re.compile(f"({'|'.join(_SHORT)})s?", re.IGNORECASE)
 _NO_UNIT = ("-", "–", "—", "1")
 # A power belongs to the length alone: kNm2 is a bending stiffness, and Nmm-2 a stress.
 _FORCE_AND_LENGTH = re.compile(f"({'|'.join(_FORCES)})({'|'.join(_LENGTHS)})")
@@ -88,6 +92,7 @@ def unit_in(text: str, weights: bool = False) -> Unit | None:
     (True, 1000000.0, None)
     """
     plain = unicodedata.normalize("NFKC", text).replace("−", "-").replace("**", "^").strip("[] ")
+    plain = _SPELT_OUT.sub(lambda word: _SHORT.get(word[1].lower(), ""), plain)
     if plain in _NO_UNIT:
         return Unit()
     if not 0 < len(plain) <= _LONGEST:

@@ -1,13 +1,12 @@
 """Terms that are added or compared although their units differ.
 
-A problem that is right must never be warned. So a term has a unit only if all its factors have: a bare number, or a
-name with no known unit, may be just the conversion that is needed.
+A problem that is right must never be warned. So a term has a unit only if all its names have, and a bare number is
+taken for the conversion that is needed, unless it is far too small for that.
 """
 
 from __future__ import annotations
 
 import functools
-import itertools
 import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -20,22 +19,21 @@ from relcore.model.declared import Fields
 from relcore.notices import Code, Notice
 from relcore.units import Unit, unit_in
 
-_ALIKE = 0.025  # engineers take a kgf for a daN
-_PLAIN_FACTORS = (0.5, 2)  # any other constant without dimension may be a conversion, such as 2.54 or 1000
+_ALIKE = 0.011  # in decades: engineers take a kgf for a daN
+_NEAR_ONE = (0.8, 1.25)  # further out, a factor marked "-" may hide a dimension, as C does in C·S^-3
 _MOST_WARNINGS = 10
 _MOST_NAMES = 4  # by which a message points to a term
 _IN_OWN_UNIT = ("mean", "std", "characteristic", "value", "lower", "upper", "shift", "location", "mode")
-_PURE_NUMBERS = ("sin", "cos", "tan", "tanh", "sign", "normcdf", *COMPARISONS)
+_PURE_NUMBERS = ("sin", "cos", "tan", "tanh", "exp", "sign", "normcdf", *COMPARISONS)
 
 
 class _Term(NamedTuple):
     """A part of a formula whose unit is known."""
 
-    unit: Unit
-    written: Mapping[str, float]  # the user's own units, with their powers
-    names: tuple[str, ...]
-    # It may stand for any dimension, as the root of a strength does in an empirical rule. Only its scale is sure.
-    loose: bool = False
+    unit: Unit = Unit()
+    names: tuple[tuple[str, str], ...] = ()  # each with its unit as the user wrote it
+    decades: float = 0  # by which its bare numbers lie from 1, all together
+    loose: bool = False  # it may stand for any dimension, as the root of a strength does in an empirical rule
 
 
 class _Clash(NamedTuple):
@@ -46,73 +44,60 @@ class _Clash(NamedTuple):
 # A bare number is a float, and what is unknown None. A `_Clash` is a min, max or where of unlike terms. That is right
 # as long as only its sign counts, as in min(R - S, limit - sag).
 _Value = _Term | _Clash | float | None
-_PURE = _Term(Unit(), {}, ())
 
 
-class _Text(NamedTuple):
-    """A formula, and what it is: a definition of `name`, a value in the unit of `name`, a margin, or any amount."""
-
-    place: str
-    formula: str
-    role: str = "amount"
-    name: str = ""
+def unit_warnings(given: Fields) -> list[Notice]:
+    """`given` has the fields of a Problem. kg and t may be masses or weights, so a formula must be wrong as both."""
+    as_masses = dict(_clashes(given, weights=False))
+    as_weights = as_masses and dict(_clashes(given, weights=True))
+    return [f"{place}: " + _notice(clash) for place, clash in as_masses.items() if place in as_weights][:_MOST_WARNINGS]
 
 
-def unit_warnings(given: Fields) -> tuple[Notice, ...]:
-    """`given` has the fields of a Problem."""
-    fixed = given["constants"] | {name: v.mean for name, v in given["variables"].items() if v.family == "constant"}
-    units = {name: part.unit for name, part in (given["variables"] | given.get("labels", {})).items() if part.unit}
-    for name in units.keys() & fixed.keys():
-        plain = isinstance(fixed[name], float) and _PLAIN_FACTORS[0] <= fixed[name] <= _PLAIN_FACTORS[1]
-        if not plain and unit_in(units[name]) == Unit():
-            del units[name]
-    if not units:
-        return ()
+def _clashes(given: Fields, weights: bool) -> Iterator[tuple[str, _Clash]]:
+    """The first in each formula, with its place."""
+    known = _named_terms(given, weights)
+    if not known:
+        return
     if "pi" not in {*given["variables"], *given["constants"], *getattr(given.get("model"), "outputs", ())}:
-        units["pi"] = "-"
-    return _warnings(tuple(units.items()), tuple(_texts(given)))
-
-
-def _texts(given: Fields) -> Iterator[_Text]:
-    for name, variable in given["variables"].items():
-        for field, formula in getattr(variable._law, "formulas", ()):
-            yield _Text(f"variables.{name}: {field}", formula, "value" if field in _IN_OWN_UNIT else "amount", name)
-    for name, formula in given["definitions"].items():
-        yield _Text(f"definitions.{name}", formula, "definition", name)
-    for table in ("limit_states", "observations"):
-        for name, part in given[table].items():
-            if part.formula and isinstance(part.formula, str):
-                yield _Text(f"{table}.{name}", part.formula, "margin")
-    if "design" in given and isinstance(given["design"].minimize, str):
-        yield _Text("design.minimize", given["design"].minimize)
-
-
-@functools.lru_cache(maxsize=32)  # a slider changes neither units nor formulas
-def _warnings(units: tuple[tuple[str, str], ...], texts: tuple[_Text, ...]) -> tuple[Notice, ...]:
-    """kg and t may be masses or weights, so a formula must be wrong on both readings."""
-    as_masses = _clashes(units, texts, weights=False)
-    as_weights = as_masses and _clashes(units, texts, weights=True)
-    notices = (f"{place}: " + _notice(clash) for place, clash in as_masses.items() if place in as_weights)
-    return tuple(itertools.islice(notices, _MOST_WARNINGS))
-
-
-def _clashes(units: tuple[tuple[str, str], ...], texts: tuple[_Text, ...], weights: bool) -> dict[str, _Clash]:
-    """The first in each formula."""
-    known: dict[str, _Value] = {}
-    for name, text in units:
-        if unit := unit_in(text, weights):
-            known[name] = known[f"char({name})"] = _PURE if unit_in(text) == Unit() else _Term(unit, {text: 1}, (name,))
-    first = {}
-    for place, formula, role, name in texts:
+        known["pi"] = _Term()
+    for place, formula, role, name in _formulas(given):
         found: list[_Clash] = []
         value = parse(formula).fold(functools.partial(_value, known, found))
         if role == "definition":
-            known[name] = value._replace(names=(name,)) if isinstance(value, _Term) else value
-        elif role != "margin":
-            _joined([known.get(name) if role == "value" else None, value], found)
+            known[name] = value
+        elif role == "amount":
+            _joined([known.get(name), value], found)
         if found:
-            first[place] = found[0]
-    return first
+            yield place, found[0]
+
+
+def _named_terms(given: Fields, weights: bool) -> dict[str, _Value]:
+    terms: dict[str, _Value] = {}
+    for name, part in (given["variables"] | given.get("labels", {})).items():
+        if not (unit := unit_in(part.unit, weights)):
+            continue
+        term: _Value = _Term(unit, ((name, part.unit),))
+        value = given["constants"][name] if name in given["constants"] else part.mean
+        if unit_in(part.unit) == Unit() and not (isinstance(value, float) and _NEAR_ONE[0] <= value <= _NEAR_ONE[1]):
+            may_convert = name in given["constants"] or part.family == "constant"
+            term = _product(term, value if may_convert else 1.0)
+        terms[name] = terms[f"char({name})"] = term
+    return terms
+
+
+def _formulas(given: Fields) -> Iterator[tuple[str, str, str, str]]:
+    """Each with its place and role: a "definition" of a name, an "amount" (in the unit of a name), or a "margin"."""
+    for name, variable in given["variables"].items():
+        for field, formula in getattr(variable._law, "formulas", ()):
+            yield f"variables.{name}: {field}", formula, "amount", name if field in _IN_OWN_UNIT else ""
+    for name, formula in given["definitions"].items():
+        yield f"definitions.{name}", formula, "definition", name
+    for table in ("limit_states", "observations"):
+        for name, part in given[table].items():
+            if part.formula and isinstance(part.formula, str):
+                yield f"{table}.{name}", part.formula, "amount" if "measured" in part.given else "margin", ""
+    if "design" in given and isinstance(given["design"].minimize, str):
+        yield "design.minimize", given["design"].minimize, "amount", ""
 
 
 def _value(known: Mapping[str, _Value], found: list[_Clash], step: Step, parts: list[_Value]) -> _Value:
@@ -132,50 +117,57 @@ def _value(known: Mapping[str, _Value], found: list[_Clash], step: Step, parts: 
     if operation in COMPARISONS and 0.0 not in parts:
         _joined(parts, found)
     if operation in _PURE_NUMBERS:
-        return _PURE._replace(loose=True)
+        return _Term(loose=True)
     if operation in ("negate", "abs"):
         return parts[0]
     if operation in ("sqrt", "^"):
         return _power(parts[0], 0.5 if operation == "sqrt" else parts[1])
     if operation in ("*", "/"):
-        return _product(parts[0], parts[1] if operation == "*" else _power(parts[1], -1.0))
+        return _product(parts[0], parts[1] if operation == "*" else _power(_as_factor(parts[1]), -1.0))
     return None
 
 
 def _joined(parts: list[_Value], found: list[_Clash]) -> _Value:
-    """Of parts that must be alike. In a formula that is right, one that is known tells the unit of them all."""
-    terms = sorted((part for part in parts if isinstance(part, _Term)), key=lambda term: term.loose)
+    """Of parts that must be alike. In a formula that is right, the surest tells the unit of them all."""
+    terms = sorted((part for part in parts if isinstance(part, _Term)), key=lambda term: (term.decades, term.loose))
     clashes = [part for part in parts if isinstance(part, _Clash)]
     clashes += [_Clash(terms[0], term) for term in terms[1:] if _differ(terms[0], term)]
     if 1.0 in parts:  # as in 1 - S/R. Beside a ratio of lengths, 1 may be a limit in mm/m.
-        clashes += [_Clash(term, _PURE) for term in terms if _is_ratio_of_forces(term) and _differ(term, _PURE)]
+        clashes += [_Clash(term, _Term()) for term in terms if _is_ratio_of_forces(term) and _differ(term, _Term())]
+        terms = [*(term for term in terms if not term.decades), _Term(loose=True)]
     found += clashes
-    term = terms[0] if terms else _PURE._replace(loose=True) if 1.0 in parts else None
-    if clashes or term is None:
+    if clashes or not terms:
         return None
-    may_convert = not any(term.unit.dimension) and any(isinstance(part, float) and part not in (0, 1) for part in parts)
-    return None if may_convert else term
+    may_convert = any(isinstance(part, float) and part not in (0, 1) for part in parts)
+    return None if may_convert and not any(terms[0].unit.dimension) else terms[0]
 
 
 def _is_ratio_of_forces(term: _Term) -> bool:
-    return not any(term.unit.dimension) and any((unit_in(text) or Unit()).dimension[0] for text in term.written)
+    return not any(term.unit.dimension) and any((unit_in(text) or Unit()).dimension[0] for _, text in term.names)
 
 
 def _differ(first: _Term, second: _Term) -> bool:
+    """A number may be a conversion and a coefficient at once: 1.5 for 12/8, or 4 for 1000/250."""
     if first.unit.dimension != second.unit.dimension:
         return not (first.loose or second.loose)
-    return not math.isclose(first.unit.size, second.unit.size, rel_tol=_ALIKE)
+    decades = first.decades + second.decades
+    coefficient = 3 if decades >= math.log10(2) else 2 if decades else 0
+    return abs(math.log10(first.unit.size) - math.log10(second.unit.size)) > decades + coefficient + _ALIKE
+
+
+def _as_factor(value: _Value) -> _Value:
+    if not isinstance(value, float):
+        return value
+    return _Term(decades=abs(math.log10(abs(value))), loose=True) if 0 < abs(value) < math.inf else None
 
 
 def _product(first: _Value, second: _Value) -> _Value:
+    first, second = _as_factor(first), _as_factor(second)
     if not (isinstance(first, _Term) and isinstance(second, _Term)):
         return next((part for part in (first, second) if isinstance(part, _Clash)), None)
-    unit = first.unit * second.unit
-    written = {
-        text: first.written.get(text, 0) + second.written.get(text, 0) for text in {**first.written, **second.written}
-    }
     names = tuple(dict.fromkeys(first.names + second.names))[:_MOST_NAMES]
-    return _Term(unit, written, names, first.loose or second.loose) if 0 < unit.size < math.inf else None
+    term = _Term(first.unit * second.unit, names, first.decades + second.decades, first.loose or second.loose)
+    return term if 0 < term.unit.size < math.inf else None
 
 
 def _power(base: _Value, exponent: _Value) -> _Value:
@@ -184,32 +176,21 @@ def _power(base: _Value, exponent: _Value) -> _Value:
     if not abs(exponent) * (1 + abs(math.log10(base.unit.size))) < 100:  # past what a float can hold
         return None
     unit = base.unit**exponent
-    written = {text: power * exponent for text, power in base.written.items()}
-    return _Term(unit, written, base.names, base.loose or any(power % 1 for power in unit.dimension))
+    is_root = any(power % 1 for power in unit.dimension)
+    return _Term(unit, base.names, base.decades * abs(exponent), base.loose or is_root)
 
 
 def _described(term: _Term) -> str:
-    def factor(text: str, power: float) -> str:
-        bracketed = text if text.isalpha() or (power == 1 and "/" not in text) else f"({text})"
-        return bracketed if power == 1 else f"{bracketed}^{power:.3g}"
-
-    above = [factor(text, power) for text, power in term.written.items() if power > 0]
-    below = [factor(text, -power) for text, power in term.written.items() if power < 0]
-    unit = (
-        next(iter(term.written)) if list(term.written.values()) == [1] else "/".join(["·".join(above) or "1", *below])
-    )
-    if not term.names:
-        return "a pure number"
-    return f"the term with {', '.join(term.names)} ({'no unit' if unit == '1' else unit})"
+    names = ", ".join(f"{name} ({unit})" for name, unit in term.names)
+    return f"the term with {names}" if names else "a pure number"
 
 
 def _notice(clash: _Clash) -> Notice:
     first, second = clash
     cause = f"{_described(first)} and {_described(second)} are in different units, and no number converts them."
-    if first.unit.dimension != second.unit.dimension:
-        return Notice(
-            Code.SUSPECT_INPUT, cause, "They measure different things: look for a missing factor or a wrong unit."
-        )
-    factor = first.unit.size / second.unit.size
-    change = f"Multiply the first by {factor:.6g}" if factor > 1 else f"Divide the first by {1 / factor:.6g}"
-    return Notice(Code.SUSPECT_INPUT, cause, f"{change}, or state both in one unit.")
+    remedy = "They measure different things: look for a missing factor or a wrong unit."
+    if first.unit.dimension == second.unit.dimension:
+        factor = first.unit.size / second.unit.size
+        change = f"Multiply the first by {factor:.6g}" if factor > 1 else f"Divide the first by {1 / factor:.6g}"
+        remedy = f"{change}, or state both in one unit."
+    return Notice(Code.SUSPECT_INPUT, cause, remedy)

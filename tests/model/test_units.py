@@ -28,6 +28,7 @@ def problem_of(formula, units, **fields):
         ("MPa√m|MPa·m^0.5", 1e6, (1, -1.5, 0, 0)),
         ("1/year|/yr|years-1", 1 / 31_557_600, (0, 0, -1, 0)),
         ("-|[-]|1|m/m|rad", 1, (0, 0, 0, 0)),
+        ("kilonewtons|Kilonewton", 1e3, (1, 0, 0, 0)),
         ("%|cm/m", 0.01, (0, 0, 0, 0)),
     ],
 )
@@ -68,6 +69,11 @@ def test_what_could_mean_two_things_is_no_unit(text):
         ("where(x > 0, A, B) - 5", "x, A kN, B N"),
         ("where(a > b, 1, 2)*R", "a mm, b m, R"),
         ("min(R - S, 3 - d)", "R kN, S MN, d mm"),
+        ("R*exp(-0.002*x) - S", "x, R kN, S MN"),
+        ("0.9*R - 1.35*S", "R kN, S MN"),
+        ("b*h^2/6*f - q*L^2/8", "b mm, h mm, f MPa, q kN/m, L m"),
+        ("limit - 5*q*L^4/(384*E*I)", "limit mm, q kN/m, L m, E MPa, I mm4"),
+        ("a - b", "a millimetres, b Meters"),
     ],
 )
 def test_unlike_terms_are_warned_of(formula, units):
@@ -109,6 +115,13 @@ def test_unlike_terms_are_warned_of(formula, units):
         ("where(min(R - S, limit - sag) > 0, 1, -1)", "R kN, S kN, limit mm, sag mm"),
         ("where(and(R > S, limit > sag), R, S)", "R kN, S kN, limit mm, sag mm"),
         ("pi*R - S", "pi, R kN, S MN"),
+        ("M - 1.5*w*L^2", "M kip-in, w klf, L ft"),
+        ("limit - 22.5*w*L^4/(E*I)", "limit in, w klf, L ft, E ksi, I in4"),
+        ("4*L - sag", "L m, sag mm"),
+        ("0.3*fck^(2/3) - s", "fck MPa, s MPa"),
+        ("1000*a - b/1000", "a m, b μm"),
+        ("K*S^-3 - N", "K -, S MPa, N -"),
+        ("R/0 - 0*S + 1e308*1e308*S", "R kN, S MN"),
     ],
 )
 def test_a_formula_that_may_be_right_is_not(formula, units):
@@ -121,6 +134,7 @@ def test_a_formula_that_may_be_right_is_not(formula, units):
         ("definitions.load", {"definitions": {"load": "S + Q"}}),
         ("limit_states.g", {"definitions": {"load": "abs(S)"}, "limit_states": {"g": "R - load"}}),
         ("observations.test", {"observations": {"test": "R > S"}}),
+        ("observations.test", {"observations": {"test": rc.Observation("max(R, S)", measured=20, std=1)}}),
         ("observations.test", {"observations": {"test": rc.Observation("R + S", measured=20, std=1)}}),
         ("design.minimize", {"design": {"minimize": "max(R, S)", "bounds": {"R": [5, 20]}}}),
     ],
@@ -146,6 +160,21 @@ def test_parameters_vectors_and_characteristic_values_have_units(variable, formu
     assert warning.startswith(f"{place}: ")
 
 
+@pytest.mark.parametrize(
+    ("factor", "units", "is_warned"),
+    [
+        (1.356, "R kNm, S kip-ft", False),
+        (0.613, "R Pa, S m2/s2", False),
+        (1000, "R kN, S MN", False),
+        (0, "R kN, S kN", False),
+        (1.5, "R kN, S MN", True),
+        (1.1, "R kNm, S kN", True),
+    ],
+)
+def test_a_constant_without_dimension_may_be_the_conversion(factor, units, is_warned):
+    assert bool(problem_of("R - k*S", units, constants={"k": rc.Constant(factor, unit="-")}).warnings) == is_warned
+
+
 def test_margins_in_their_own_units_may_meet_through_definitions():
     definitions = {"strength": "R - S", "stiffness": "limit - sag", "worst": "min(strength, stiffness)"}
     assert not problem_of("worst", "R kN, S kN, limit mm, sag mm", definitions=definitions).warnings
@@ -154,8 +183,8 @@ def test_margins_in_their_own_units_may_meet_through_definitions():
 def test_the_advice_gives_the_factor_and_ends_the_warning():
     problem = problem_of("W*fy - M", "W mm³, fy MPa, M kNm")
     assert problem.warnings == (
-        "limit_states.g: the term with W, fy (mm³·MPa) and the term with M (kNm) are in different units, and no number "
-        "converts them. Divide the first by 1e+06, or state both in one unit.",
+        "limit_states.g: the term with W (mm³), fy (MPa) and the term with M (kNm) are in different units, and no "
+        "number converts them. Divide the first by 1e+06, or state both in one unit.",
     )
     problem.limit_states["g"].formula = "W*fy/1e+06 - M"
     assert not problem.warnings
