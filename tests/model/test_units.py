@@ -121,7 +121,7 @@ def test_unlike_terms_are_warned_of(formula, units):
         ("0.3*fck^(2/3) - s", "fck MPa, s MPa"),
         ("1000*a - b/1000", "a m, b μm"),
         ("K*S^-3 - N", "K -, S MPa, N -"),
-        ("R/0 - 0*S + 1e308*1e308*S", "R kN, S MN"),
+        ("1e308*R*1e308 - 0*S", "R kN, S MN"),
     ],
 )
 def test_a_formula_that_may_be_right_is_not(formula, units):
