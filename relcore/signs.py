@@ -6,8 +6,9 @@ import codecs
 import re
 import sys
 import unicodedata
+from typing import Any
 
-ERRORS = "relcore.plain"  # for a stream's `errors`
+_ERRORS = "relcore.plain"
 _POWER = re.compile("((?:×|(?<![0-9.]))10)?([⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+)")
 _LETTER = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (?:FINAL )?(\w+)")
 _PLAIN = dict(
@@ -17,22 +18,34 @@ _PLAIN = dict(
 )
 
 
-def plain(text: str, encoding: str | None = None) -> str:
+def plain(text: str, encoding: str = "") -> str:
     """The text as standard output can take it, or else as this `encoding` can.
 
     >>> plain("β ≥ 3.1, Pf 9.7×10⁻⁴, in N/mm²", "ascii")
     'beta >= 3.1, Pf 9.7e-4, in N/mm^2'
     """
-    encoding = encoding or getattr(sys.stdout, "encoding", None)
-    if text.isascii() or not isinstance(encoding, str) or encoding.lower().startswith("utf"):
+    encoding = encoding or getattr(sys.stdout, "encoding", "")
+    if text.isascii() or not _lacks_signs(encoding):
         return text
 
     def power(match: re.Match[str]) -> str:
-        if match[0].encode(encoding, "ignore").decode(encoding) == match[0]:
-            return match[0]
-        return {"×10": "e", "10": "1e", None: "^"}[match[1]] + unicodedata.normalize("NFKC", match[2]).replace("−", "-")
+        return match[0] if match[0].encode(encoding, "ignore").decode(encoding) == match[0] else _power(match)
 
-    return _POWER.sub(power, text).encode(encoding, ERRORS).decode(encoding)
+    return _POWER.sub(power, text).encode(encoding, _ERRORS).decode(encoding)
+
+
+def fit(stream: Any) -> None:
+    """Let the stream write plain signs for those that it lacks."""
+    if hasattr(stream, "reconfigure") and _lacks_signs(stream.encoding):
+        stream.reconfigure(errors=_ERRORS)
+
+
+def _lacks_signs(encoding: object) -> bool:
+    return isinstance(encoding, str) and not encoding.lower().startswith("utf")
+
+
+def _power(match: re.Match[str]) -> str:
+    return {"×10": "e", "10": "1e", None: "^"}[match[1]] + unicodedata.normalize("NFKC", match[2]).replace("−", "-")
 
 
 def _sign(character: str) -> str:
@@ -48,7 +61,12 @@ def _sign(character: str) -> str:
 
 def _replace(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
-    return "".join(map(_sign, error.object[error.start : error.end])), error.end
+    if power := _POWER.match(error.object, error.start):
+        return _power(power), power.end()
+    return _sign(error.object[error.start]), error.start + 1
 
 
-codecs.register_error(ERRORS, _replace)
+codecs.register_error(_ERRORS, _replace)
+# Warnings are plain strings, which a user prints in any way. So only the stream can save print() from an error.
+if getattr(sys.stdout, "errors", None) in ("strict", "surrogateescape"):
+    fit(sys.stdout)

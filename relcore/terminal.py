@@ -77,9 +77,8 @@ def guarded(program: str, action: Callable[[], None]) -> int:
     def say(message: object) -> None:
         print(f"{program}: {signs.plain(printable(str(message)), sys.stderr.encoding)}", file=sys.stderr)
 
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors=signs.ERRORS)
+    signs.fit(sys.stdout)
+    signs.fit(sys.stderr)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")

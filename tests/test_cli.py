@@ -1,6 +1,7 @@
 import contextlib
 import io
 import json
+import os
 import re
 import shlex
 import subprocess
@@ -169,6 +170,18 @@ def test_an_output_that_lacks_signs_gets_plain_ones(monkeypatch, encoding):
     assert "beta" in printed(lambda: main(["rank", "--help"]))
     assert "Did you mean" in printed(lambda: app.main(["roof-trusβ"]))
     printed(lambda: (main(["list"]), main(["methods"])))
+
+
+def test_whatever_is_printed_gets_plain_signs():
+    code = """
+import relcore as rc
+problem = rc.load("cantilever")
+print(problem.design, rc.LimitState("R - S", target_beta=3), rc.Normal(mean=1, std=1, unit="kΩ"), sep="\\n")
+print(("Pf 9.7×10⁻³ ≤ Φ(−β)",))  # as a tuple of warnings
+"""
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    out = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, check=True).stdout
+    assert all(text in out.decode("cp1252") for text in (" <= ", "beta 3", "[kOmega]", "9.7×10^-3 <= Phi(-beta)"))
 
 
 @pytest.mark.parametrize(
