@@ -1,22 +1,16 @@
-"""The file of a run store: its tables, its locks, the true cause of each error, and the runs that it could not take.
-
-Those go to a spare, which is a small store of its own. The next analysis that opens the store moves them in.
-"""
+"""The file of a run store: its tables, its locks, and the true cause of each error."""
 
 from __future__ import annotations
 
-import contextlib
-import glob
 import os
-import secrets
 import sqlite3
-import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
-from relcore.errors import ProblemError
+from relcore.errors import ProblemError, require
 
 FORMAT = 2
 _APPLICATION_ID = 0x52454C43  # "RELC"
@@ -27,18 +21,17 @@ _TABLES = (
     "points (layout INTEGER, inputs BLOB, results BLOB, error TEXT, PRIMARY KEY (layout, inputs))",
 )
 _LOCK_SECONDS = 30  # of waiting for another program, in short tries, since SQLite's own wait is deaf to Ctrl-C
-_RESERVE_BYTES = 2**18  # held on the store's disk, so that a spare still fits when that is full
-_MAKE_ROOM = "Make room, and the same call resumes."
 _CAUSES = {
     sqlite3.SQLITE_BUSY: "another program has locked it ({}). Close that program, and the same call resumes.",
-    sqlite3.SQLITE_FULL: "its disk is full ({}). " + _MAKE_ROOM,
-    sqlite3.SQLITE_IOERR: "its disk is full or failing, or a quota or a limit on file size is reached ({}). "
-    + _MAKE_ROOM,
+    sqlite3.SQLITE_FULL: "its disk is full ({}). Make room, and the same call resumes.",
+    sqlite3.SQLITE_IOERR: "its disk is full or failing, or a quota or a limit on file size is reached ({}). Make room, "
+    "and the same call resumes.",
     sqlite3.SQLITE_READONLY: "it cannot be written ({}). See that the file and its folder are there and writable.",
     sqlite3.SQLITE_CANTOPEN: "it cannot be opened ({}). See that its folder is there and writable.",
     sqlite3.SQLITE_CORRUPT: "it is damaged ({}).",
 }
 
+FilePath = str | os.PathLike[str]
 Statements = list[tuple[str, Sequence[Any] | None]]  # each with the rows that it is run for, if it takes any
 
 SCHEMA: Statements = [
@@ -47,8 +40,6 @@ SCHEMA: Statements = [
     *((f"CREATE TABLE IF NOT EXISTS {table}", None) for table in _TABLES),
 ]
 POINTS = "SELECT columns, inputs, results, error FROM points JOIN layouts ON id = layout ORDER BY points.rowid"
-
-_unwritten: dict[Path, bytes] = {}  # spares that no disk would take, under the names that they were to have
 
 
 def adding(outputs: Sequence[Any], points: Sequence[Any] = ()) -> Statements:
@@ -63,98 +54,32 @@ def adding(outputs: Sequence[Any], points: Sequence[Any] = ()) -> Statements:
 class Database:
     """Its first error is final, and is raised as a ProblemError. A wait for a lock ends early once `stop()` holds."""
 
-    def __init__(self, path: str | os.PathLike[str], create: bool, stop: Callable[[], bool] = lambda: False) -> None:
+    def __init__(self, path: FilePath, stop: Callable[[], bool]) -> None:
         self.path = path
+        self.file = Path(os.path.realpath(path))
         self.stop = stop
         self.failure = ""
-        self._real_path = Path(os.path.realpath(path))
-        self._spare: sqlite3.Connection | None = None
-        self._reserve: IO[bytes] | None = None
-        if not create and not Path(path).is_file():
-            raise self._failed("there is no such file.")
-        self._db = self._tried(lambda: sqlite3.connect(path, timeout=0.5))
-        try:
-            self._open(create)
-        except BaseException:
-            self.close()
-            raise
-
-    def _open(self, create: bool) -> None:
-        if create and not self.rows("SELECT 1 FROM sqlite_master"):
-            self.write(SCHEMA)
-        if self.rows("PRAGMA application_id") != [(_APPLICATION_ID,)]:
-            raise self._failed("it is not a run store.")
-        if self.version > FORMAT:
-            raise self._failed(f"it has format {self.version}; this relcore reads up to {FORMAT}. Upgrade relcore.")
-        if create and self.version == FORMAT:
-            for name, outputs, points in self.spares():
-                self.write(adding(outputs, points))
-                _unwritten.pop(name, None)
-                with contextlib.suppress(OSError):
-                    name.unlink()
-        if create:
-            with contextlib.suppress(OSError):
-                self._reserve = tempfile.TemporaryFile(buffering=0, dir=self._real_path.parent)
-                self._reserve.write(os.urandom(_RESERVE_BYTES))
+        self.unsaved: Statements = []
+        self._connection = self._tried(lambda: sqlite3.connect(path, timeout=0.5))
 
     def close(self) -> None:
-        self._db.close()
-        if self._reserve:
-            self._reserve.close()
+        self._connection.close()
 
     @property
     def version(self) -> int:
         return int(self.rows("PRAGMA user_version")[0][0])
 
     def rows(self, query: str, *values: Any) -> list[Any]:
-        return list(self._tried(lambda: self._db.execute(query, values).fetchall()))
+        return list(self._tried(lambda: self._connection.execute(query, values).fetchall()))
 
     def write(self, statements: Statements) -> None:
-        self._tried(lambda: _write(self._db, statements))
+        self._tried(lambda: commit(self._connection, statements))
 
-    def write_or_keep(self, statements: Statements) -> None:
-        """What the file cannot take is kept for `settle`."""
-        try:
-            self.write(statements)
-        except ProblemError:
-            if not self._spare:
-                self._spare = sqlite3.connect(":memory:")
-                self._spare.execute("PRAGMA page_size = 512")  # the least, since room is scarce
-            _write(self._spare, SCHEMA + statements)
-
-    def settle(self) -> None:
-        """If the file has failed, save the spare, and raise the one message that tells of both."""
-        if self._spare:
-            self.close()
-            with contextlib.closing(self._spare) as spare:
-                self._spare = None
-                self.failure += f" The last runs are kept in {self._saved(spare.serialize())}."
-        if self.failure:
-            raise ProblemError(self.failure) from None
-
-    def _saved(self, spare: bytes) -> str:
-        """Says where."""
-        beside = Path(f"{self._real_path}.{secrets.token_hex(4)}.spare")
-        with contextlib.suppress(OSError):
-            return f"{_written(beside, spare)}, and will join the store by themselves"
-        _unwritten[beside] = spare
-        with contextlib.suppress(OSError):
-            return f"{_written(Path(tempfile.gettempdir(), beside.name), spare)}: move that file beside the store"
-        return "memory only, and are lost when this Python process ends"
-
-    def spares(self) -> Iterator[tuple[Path, list[Any], list[Any]]]:
-        """Of each: its name, and its rows as `adding` takes them."""
-        pattern = glob.escape(self._real_path.name) + ".????????.spare"
-        in_memory = [name for name in list(_unwritten) if name.with_suffix("").with_suffix("") == self._real_path]
-        for name in sorted({*self._real_path.parent.glob(pattern), *in_memory}):
-            with contextlib.closing(sqlite3.connect(":memory:")) as db:
-                try:
-                    db.deserialize(_unwritten.get(name) or name.read_bytes())
-                    yield name, db.execute("SELECT * FROM outputs").fetchall(), db.execute(POINTS).fetchall()
-                except FileNotFoundError:  # another analysis has just moved it in
-                    continue
-                except (OSError, sqlite3.Error, MemoryError) as error:  # the last is for an empty file
-                    raise self._failed(f"its spare {name} cannot be read ({error}). Move that file away.") from None
+    def add_runs(self, runs: Statements) -> None:
+        """If an error or Ctrl-C comes first, they stay in `unsaved`."""
+        self.unsaved += runs
+        self.write(self.unsaved)
+        self.unsaved = []
 
     def _tried(self, action: Callable[[], Any]) -> Any:
         deadline = time.monotonic() + _LOCK_SECONDS
@@ -164,29 +89,30 @@ class Database:
             except sqlite3.Error as error:
                 code = getattr(error, "sqlite_errorcode", 0) & 0xFF  # the rest tells the kinds of one cause apart
                 if code != sqlite3.SQLITE_BUSY or time.monotonic() > deadline or self.stop():
-                    self._failed(_CAUSES.get(code, "it is not a run store ({}).").format(error))
+                    cause = _CAUSES.get(code, "it is not a run store ({}).")
+                    self.failure = f"store {self.path}: {cause.format(error)}"
         raise ProblemError(self.failure)
 
-    def _failed(self, cause: str) -> ProblemError:
-        self.failure = f"store {self.path}: {cause}"
-        return ProblemError(self.failure)
+
+@contextmanager
+def opened(path: FilePath, stop: Callable[[], bool] = lambda: False, create: bool = True) -> Iterator[Database]:
+    require(create or Path(path).is_file(), f"store {path}: there is no such file.")
+    with closing(Database(path, stop)) as db:
+        if create and not db.rows("SELECT 1 FROM sqlite_master"):
+            db.write(SCHEMA)
+        require(db.rows("PRAGMA application_id") == [(_APPLICATION_ID,)], f"store {path}: it is not a run store.")
+        require(
+            db.version <= FORMAT,
+            f"store {path}: it has format {db.version}; this relcore reads up to {FORMAT}. Upgrade relcore.",
+        )
+        yield db
 
 
-def _write(db: sqlite3.Connection, statements: Statements) -> None:
-    with db:
-        db.execute("BEGIN IMMEDIATE")  # one transaction, so that a kill leaves the file as it was or whole
+def commit(connection: sqlite3.Connection, statements: Statements) -> None:
+    with connection:
+        connection.execute("BEGIN IMMEDIATE")  # one transaction, so that a kill leaves the file as it was or whole
         for statement, rows in statements:
             if rows is None:
-                db.execute(statement)
+                connection.execute(statement)
             else:
-                db.executemany(statement, rows)
-
-
-def _written(path: Path, data: bytes) -> Path:
-    """Whole or not at all."""
-    draft = path.with_suffix(".draft")
-    try:
-        draft.write_bytes(data)
-        return draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+                connection.executemany(statement, rows)

@@ -5,11 +5,12 @@ from __future__ import annotations
 import copy
 import functools
 import math
+import sys
 import threading
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -24,11 +25,13 @@ from relcore.evaluation import digits, interrupts, local, resuming
 from relcore.evaluation.formats import lost_digits
 from relcore.evaluation.runs import Evaluated, Runs, evaluate, run_blocks
 from relcore.evaluation.scales import divided
+from relcore.evaluation.spares import opened_with_spare
 from relcore.evaluation.store import Store
-from relcore.evaluation.workers import choose_executor, completed, cores
+from relcore.evaluation.workers import choose_executor, cores, run_jobs
 from relcore.formula import Formula
 from relcore.notices import Notice
 from relcore.phrases import advised
+from relcore.solvers.external import ExternalModel
 
 RUN_OPTIONS = ("max_calls", "executor", "workers", "store", "on_error", "progress", "cancel")
 _ATTEMPTS = {"stop": 1, "retry": 3, "failure": 1}
@@ -70,7 +73,6 @@ class Ledger:
     in_blocks: dict[str, bool] = field(default_factory=dict)  # for each stage that has been checked
     ratios: dict[str, bool] = field(default_factory=dict)  # for each limit state that has been tested
     warnings: list[Notice] = field(default_factory=list)
-    formats_told: set[str] = field(default_factory=set)  # placeholders that lose digits
     step: float | None = None
     store_checked: bool = False
     seen: list[tuple[Snapshot, Array, Array]] = field(default_factory=list)  # x and g, of the first calls
@@ -180,23 +182,15 @@ class Evaluator:
 
     def run_checks(self, task: Callable[[Any], Any], jobs: Iterable[Any]) -> list[Any]:
         """Run a check where the model runs, past the store. The caller charges for it."""
-        outcomes = dict(self._completed(task, jobs, self._cancelled))
+        outcomes: dict[int, Any] = {}
+        run_jobs(self.executor, self._licensed(task, self._cancelled), jobs, outcomes.__setitem__, self._cancelled)
         self.check_cancel()
         return [outcomes[position] for position in sorted(outcomes)]
 
-    def _completed(
-        self, task: Callable[[Any], Any], jobs: Iterable[Any], stop: Callable[[], bool], inputs_of: Any = None
-    ) -> Generator[tuple[int, Any]]:
-        if self.slots and not self.executor and self.snapshot.response.stages and not local.has_turn():
-            task = functools.partial(local.in_turn, 1, stop, task)  # workers=1 runs here, and still takes a licence
-        return completed(self.executor, task, jobs, stop, inputs_of)
-
-    def _tell_of_formats(self) -> None:
-        """The estimates carry this warning too, but only once their runs have been paid for."""
-        for placeholder, warning in lost_digits(self.snapshot).items():
-            if placeholder not in self.ledger.formats_told:
-                self.ledger.formats_told.add(placeholder)
-                warnings.warn(warning, UserWarning, stacklevel=2)
+    def _licensed(self, task: Callable[[Any], Any], stop: Callable[[], bool]) -> Callable[[Any], Any]:
+        """With workers=1 a function runs in this thread, and still takes a licence."""
+        counted = self.slots and not self.executor and self.snapshot.response.stages
+        return local.in_turn(1, stop, task) if counted else task
 
     def check_store(self) -> None:
         """Before its first use, see that the store's runs are this model's."""
@@ -211,7 +205,6 @@ class Evaluator:
         """g at each point, with shape (points, limit states); −∞ where it is undefined."""
         self.check_store()
         self._reserve(len(x))
-        self._tell_of_formats()
         g = np.empty((len(self.snapshot.response.names), len(x))).T
         rows, stored = self._recall(x, g) if self.store else (np.arange(len(x)), {})
         if self.snapshot.response.stages and np.isnan(x).any():  # a parameter has left its range: nothing to run
@@ -246,37 +239,36 @@ class Evaluator:
         return max(min(size, math.ceil(count / (self.slots if self.executor else 1))), 1)
 
     def _run(self, x: Array, g: Array, pieces: list[Array], stored: dict[str, Runs]) -> Array:
-        """Fill in g. Returns the rows that are still to run, as those of a block that failed as a whole.
-
-        Whatever stops the batch, the runs under way are taken in before it is raised.
-        """
-        store = self.store
-        recording = bool(store) or self._memory is not None
+        """Fill in g. Returns the rows that are still to run, as those of a block that failed as a whole."""
+        recording = bool(self.store) or self._memory is not None
         task = functools.partial(evaluate, self.snapshot, self._block_stages, recording, _ATTEMPTS[self.on_error])
         jobs = ((x if len(rows) == len(x) else x[rows], _outputs_at(rows, stored)) for rows in pieces)
         left = dict(enumerate(pieces))
-        errors: list[Exception] = []
+
+        def take(position: int, piece: Evaluated | None) -> None:
+            if piece:
+                self._take(x, g, left.pop(position), piece)
 
         def stop() -> bool:
-            return self._cancelled() or bool(errors) or interrupted() or bool(store and store.failed)
+            return self._cancelled() or interrupted()
 
-        batch = self._completed(task, jobs, stop, lambda at: self._named(x[pieces[at][0]]))
-        with interrupts.held(bool(store)) as interrupted, store.saving(stop) if store else nullcontext():
+        def inputs_of(position: int) -> dict[str, float]:
+            return self._named(x[pieces[position][0]])
+
+        with interrupts.held(self._stores_after_ctrl_c) as interrupted:
             try:
-                with closing(batch):
-                    for position, piece in batch:
-                        try:
-                            if piece and not (piece.error and interrupted()):
-                                self._take(x, g, left.pop(position), piece)
-                        except Exception as error:  # a crash of the model, or of `progress`
-                            errors.append(error)
+                run_jobs(self.executor, self._licensed(task, stop), jobs, take, stop, inputs_of)
             finally:
                 if interrupted():
                     raise KeyboardInterrupt from None
         self.check_cancel()
-        if errors:
-            raise errors[0]
         return np.concatenate([np.empty(0, int), *left.values()])
+
+    @property
+    def _stores_after_ctrl_c(self) -> bool:
+        """On Windows nothing tells whether Ctrl-C has reached a program that a function of this process ran."""
+        external = (isinstance(function, ExternalModel) for function in self.snapshot.response.functions)
+        return bool(self.store and (sys.platform != "win32" or self.executor or all(external)))
 
     def _take(self, x: Array, g: Array, rows: Array, piece: Evaluated) -> None:
         g[slice(None) if len(rows) == len(g) else rows] = piece.g
@@ -291,14 +283,8 @@ class Evaluator:
     def _recall(self, x: Array, g: Array) -> tuple[Array, dict[str, Runs]]:
         """Fill in what the store has. Returns the rows that are still to run, and what it has of each stage."""
         assert self.store
-        response = self.snapshot.response
-        piece, known, errors = self.store.recall(self.snapshot, x)
+        piece, known, errors = self.store.recall(self.snapshot, x, from_format_1=self._memory is None)
         g[:] = piece.g
-        if self.store.answers_from_format_1 and self._memory is None:
-            old, found, old_errors = self.store.recall_format_1(self.snapshot, x)
-            g[found] = old[found] / (1 if response.scales is None else response.scales)
-            known |= found
-            errors |= old_errors
         for row, error in errors.items():
             if not known[row] and self._tolerates(x[row]):
                 g[row] = -np.inf
@@ -346,9 +332,12 @@ class Evaluator:
         size = min(math.ceil(len(jobs) / (self.slots or cores())), 16)
         groups = [jobs[start : start + size] for start in range(0, len(jobs), size)]
         task = functools.partial(run_blocks, self.snapshot, self._block_stages, block)
-        for position, found in completed(executor, task, groups, self._cancelled):
+
+        def take(position: int, found: list[Any]) -> None:
             outcomes[position * size : position * size + len(found)] = found
             self._count(sum(count for _, count in groups[position][: len(found)]))
+
+        run_jobs(executor, task, groups, take, self._cancelled)
         self.check_cancel()
 
 
@@ -368,7 +357,9 @@ def evaluating(snapshot: Snapshot, options: Mapping[str, Any]) -> Iterator[Evalu
     max_calls = whole(given["max_calls"], "max_calls", 1) if "max_calls" in given else math.inf
     executor, slots = choose_executor(given.get("executor"), given.get("workers"))
     cancelled = given.get("cancel", threading.Event()).is_set
-    with closing(Store(given["store"], cancelled)) if "store" in given else nullcontext() as store:
+    for warning in lost_digits(snapshot).values():  # the estimates carry it too, but only once their runs are paid for
+        warnings.warn(warning, UserWarning, stacklevel=2)
+    with opened_with_spare(given["store"], cancelled) if "store" in given else nullcontext() as db:
         yield Evaluator(
             snapshot,
             max_calls=max_calls,
@@ -377,7 +368,5 @@ def evaluating(snapshot: Snapshot, options: Mapping[str, Any]) -> Iterator[Evalu
             cancel=given.get("cancel"),
             executor=executor,
             slots=slots if executor or "workers" in given else 0,
-            store=store,
+            store=Store(db) if db else None,
         )
-        if store:
-            store.check()  # a study may have taken the error for one method's

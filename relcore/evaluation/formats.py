@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import weakref
-
 import numpy as np
 
 from relcore.arrays import Array
@@ -19,27 +17,22 @@ _POINTS = 64
 _OF_SCATTER = 0.02
 _OF_CONSTANT = 0.002  # the same for a constant that multiplies a variable whose cov is 10%
 
-_found: weakref.WeakKeyDictionary[Snapshot, dict[str, Notice]] = weakref.WeakKeyDictionary()
-
 
 def lost_digits(snapshot: Snapshot) -> dict[str, Notice]:
     """A warning for each placeholder that rounds too much. No solver is run for it."""
-    if not any(isinstance(function, ExternalModel) for function in snapshot.response.functions):
-        return {}
-    if snapshot not in _found:
-        found: dict[str, Notice] = {}
+    found: dict[str, Notice] = {}
 
-        def look(stage: Stage, values: Values, count: int) -> Array:
-            template = stage.function.template if isinstance(stage.function, ExternalModel) else ""
-            for placeholder in solver_text.placeholders(template):
-                if placeholder.spec and (warning := _loss(placeholder, values[placeholder.name])):
-                    found[placeholder.text] = warning
-            return np.full((len(stage.outputs), count), np.nan)
+    def look(stage: Stage, values: Values, count: int) -> Array:
+        template = stage.function.template if isinstance(stage.function, ExternalModel) else ""
+        for placeholder in solver_text.placeholders(template):
+            if placeholder.spec and (warning := _loss(placeholder, values[placeholder.name])):
+                found[placeholder.text] = warning
+        return np.full((len(stage.outputs), count), np.nan)
 
+    if any(isinstance(function, ExternalModel) for function in snapshot.response.functions):
         x = snapshot.joint.to_x(np.random.default_rng(0).standard_normal((_POINTS, snapshot.dimension)))
         snapshot.response(snapshot.values_at(x), _POINTS, look)
-        _found[snapshot] = found
-    return _found[snapshot]
+    return found
 
 
 def _loss(placeholder: solver_text.Placeholder, sample: Array) -> Notice | None:

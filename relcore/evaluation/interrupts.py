@@ -3,36 +3,32 @@
 from __future__ import annotations
 
 import contextlib
-import functools
+import multiprocessing
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
-_WAITING = "relcore: the runs under way will finish and be stored. A second Ctrl-C ends them now."
-_STARTS_A_PROGRAM = frozenset({"subprocess.Popen", "os.system", "os.spawn", "os.posix_spawn"})
+if sys.platform != "win32":
+    import resource
 
-_presses = 0
-_this_thread = threading.local()
+_WAITING = "\nrelcore: the runs under way will finish and be stored. A second Ctrl-C ends them now."
 
-
-def presses() -> int:
-    """How often Ctrl-C has been held back in this process."""
-    return _presses
+presses = 0  # how often Ctrl-C has been held back in this process
 
 
-def programs_started() -> int:
-    """By this thread, since Ctrl-C was first held back. The terminal sends Ctrl-C to such programs too."""
-    return int(getattr(_this_thread, "programs", 0))
+def programs_ended() -> object:
+    """Differs whenever a program that this process started has ended. Windows keeps no such account."""
+    return object() if sys.platform == "win32" else resource.getrusage(resource.RUSAGE_CHILDREN)
 
 
 def is_held() -> bool:
-    return bool(getattr(_this_thread, "holds", False))
+    return signal.getsignal(signal.SIGINT) is _hold
 
 
 @contextlib.contextmanager
-def held(wanted: bool, message: str = _WAITING) -> Iterator[Callable[[], bool]]:
+def held(wanted: bool) -> Iterator[Callable[[], bool]]:
     """Hold back the first Ctrl-C. The function says whether it came, and the caller is then to raise it.
 
     Only the main thread gets signals, and a program with a handler of its own keeps it.
@@ -41,31 +37,18 @@ def held(wanted: bool, message: str = _WAITING) -> Iterator[Callable[[], bool]]:
     if not (wanted and in_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler):
         yield lambda: False
         return
-    before = _presses
-
-    def note(*_: Any) -> None:
-        global _presses
-        _presses += 1
-        if _presses > before + 1:
-            raise KeyboardInterrupt
-        if message:
-            with contextlib.suppress(RuntimeError, OSError):  # the signal may have come in the middle of a write
-                print(f"\n{message}", file=sys.stderr, flush=True)
-
-    _count_programs()
-    signal.signal(signal.SIGINT, note)
-    _this_thread.holds = True
+    before = presses
+    signal.signal(signal.SIGINT, _hold)
     try:
-        yield lambda: _presses > before
+        yield lambda: presses > before
     finally:
-        _this_thread.holds = False
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-@functools.cache
-def _count_programs() -> None:
-    def count(event: str, _: Any) -> None:
-        if event in _STARTS_A_PROGRAM:
-            _this_thread.programs = programs_started() + 1
-
-    sys.addaudithook(count)
+def _hold(*_: Any) -> None:
+    global presses
+    presses += 1
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    if not multiprocessing.parent_process():  # or each worker of a pool would say it too
+        with contextlib.suppress(RuntimeError, OSError):  # the signal may have come in the middle of a write
+            print(_WAITING, file=sys.stderr, flush=True)

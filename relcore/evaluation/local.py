@@ -20,44 +20,38 @@ from relcore.solvers import processes
 _IDLE_SECONDS = 30  # after which a worker leaves
 
 _changed = threading.Condition()
-_waiting: list[int] = []  # threads, in the order in which they asked for a turn
-_running: set[int] = set()
+_line: list[int] = []  # the threads that have a run under way or wait for one, in the order in which they came
 _idle: list[Any] = []
 
 if hasattr(os, "register_at_fork"):
-    for _inherited in (_waiting, _running, _idle):
-        os.register_at_fork(after_in_child=_inherited.clear)
+    os.register_at_fork(after_in_child=_line.clear)
+    os.register_at_fork(after_in_child=_idle.clear)
 
 
 class Withdrawn(Exception):
     """A job found its batch stopped before it started."""
 
 
-def has_turn() -> bool:
-    """Whether this thread is inside a run. An analysis that a model makes must not wait for that very run."""
-    return threading.get_ident() in _running
+def in_turn(limit: int, stop: Callable[[], bool], task: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """The task, made to wait until fewer than `limit` runs of any analysis are before it: licences are counted."""
 
-
-def in_turn(limit: int, stop: Callable[[], bool], task: Callable[[Any], Any], job: Any) -> Any:
-    """Run the job once fewer than `limit` runs are under way, whichever analyses they are of: licences are counted."""
-    thread = threading.get_ident()
-    try:
-        with _changed:
-            _waiting.append(thread)
-            try:
-                while not stop() and (_waiting[0] != thread or len(_running) >= limit):
+    def waiting(job: Any) -> Any:
+        thread = threading.get_ident()
+        try:
+            with _changed:
+                _line.append(thread)
+                while _line.index(thread) >= limit and not stop():
                     _changed.wait(processes.POLL_SECONDS)
-            finally:
-                _waiting.remove(thread)
-                _changed.notify_all()
             if stop():
                 raise Withdrawn
-            _running.add(thread)
-        return task(job)
-    finally:
-        with _changed:
-            _running.discard(thread)
-            _changed.notify_all()
+            return task(job)
+        finally:
+            with _changed:
+                _line.remove(thread)
+                _changed.notify_all()
+
+    # An analysis that a model makes must not wait for that very run.
+    return task if threading.get_ident() in _line else waiting
 
 
 def on_worker(task: Callable[[Any], Any], job: Any) -> Any:
@@ -80,15 +74,9 @@ def _submitted(task: Callable[[Any], Any], job: Any) -> tuple[Any, Future[Any]]:
     with _changed:
         while _idle:
             with contextlib.suppress(BrokenExecutor):  # it has died
-                return (worker := _idle.pop()), worker.submit(_with_path, sys.path, task, job)
+                return (worker := _idle.pop()), worker.submit(task, job)
         worker = loky.ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(),))
         return worker, worker.submit(task, job)
-
-
-def _with_path(path: list[str], task: Callable[[Any], Any], job: Any) -> Any:
-    """The caller may have added a model's folder since this worker started."""
-    sys.path += [folder for folder in path if folder not in sys.path]
-    return task(job)
 
 
 def _start(caller: int) -> None:

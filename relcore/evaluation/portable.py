@@ -27,7 +27,6 @@ class Portable:
     def __init__(self, function: Callable[[Any], Any]) -> None:
         self.function = function
         self.given_up = threading.Event()
-        self._patient = interrupts.is_held()
 
     def __call__(self, job: Any) -> Any:
         token = processes.given_up.set(self.given_up)
@@ -45,7 +44,7 @@ class Portable:
             data = _by_value(self.function) or cloudpickle.dumps(self.function)
         except Exception as error:
             raise ProblemError(f"the model cannot be sent to other processes ({error}). Use threads.") from error
-        return functools.partial(_run_packed, data, os.getpid(), self._patient)
+        return functools.partial(_run_packed, data, os.getpid(), tuple(sys.path), interrupts.is_held())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return functools.partial, (self.packed,)
@@ -80,9 +79,9 @@ def _importable(module: ModuleType) -> bool:
     return any(finder.find_spec(package, None) for finder in sys.meta_path)
 
 
-def _run_packed(data: bytes, sender: int, patient: bool, job: Any) -> Any:
-    _end_with_sender(sender)
-    with interrupts.held(patient, message=""):  # the terminal sends Ctrl-C to a pool's processes too
+def _run_packed(data: bytes, sender: int, path: tuple[str, ...], patient: bool, job: Any) -> Any:
+    _follow(sender, path)
+    with interrupts.held(patient):  # the terminal sends Ctrl-C to a pool's processes too
         try:
             function = pickle.loads(data)
         except Exception as error:
@@ -94,9 +93,10 @@ def _run_packed(data: bytes, sender: int, patient: bool, job: Any) -> Any:
 
 
 @functools.cache
-def _end_with_sender(sender: int) -> None:
-    """If `sender` started this process, end when it does. A pool's workers would go on, and so would their solvers."""
+def _follow(sender: int, path: tuple[str, ...]) -> None:
+    """If `sender` started this process, take the folders that it has added since, and end when it does."""
     import psutil
 
     if any(parent.pid == sender for parent in psutil.Process().parents()):
+        sys.path += [folder for folder in path if folder not in sys.path]
         processes.end_with(sender)

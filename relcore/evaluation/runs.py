@@ -44,7 +44,7 @@ class Runner:
         self.recording = recording
         self.paid = {} if paid is None else paid
         self.runs: dict[str, Runs] = {}
-        self.exposed = False  # a function has started a program of its own, which Ctrl-C would reach
+        self.exposed = False  # a function has run a program of its own, which Ctrl-C would reach
 
     def __call__(self, stage: Stage, values: Values, count: int) -> list[Array]:
         function = stage.function
@@ -52,9 +52,9 @@ class Runner:
             self.runs[stage.name] = Runs(stage.matrix(values, count), np.full((count, len(stage.outputs)), np.nan))
         as_block = stage.name in self.in_blocks and count > 1
         if stage.name not in self.paid:
-            programs = interrupts.programs_started()
+            ended = interrupts.programs_ended()
             self.paid[stage.name] = function._run_block(values, count) if as_block else function._run(values, count)
-            self.exposed |= interrupts.programs_started() > programs and not isinstance(function, ExternalModel)
+            self.exposed |= interrupts.programs_ended() != ended and not isinstance(function, ExternalModel)
         outputs = list(self.paid[stage.name])
         if self.recording:
             self.runs[stage.name].outputs[:] = np.column_stack(outputs)
@@ -70,18 +70,19 @@ def evaluate(
     What a function makes of a program that was interrupted, be it a crash or an old file's number, must not be stored.
     """
     x, paid = job
-    presses = interrupts.presses()
+    presses = interrupts.presses
     for _ in range(attempts):
         runner = Runner(in_blocks, recording, paid)
         try:
             g = snapshot.response(snapshot.values_at(x), len(x), runner)
-            return None if runner.exposed and interrupts.presses() > presses else Evaluated(g, runner.runs)
+            spoilt = interrupts.presses > presses and (runner.exposed or not np.isfinite(g).all())
+            return None if spoilt else Evaluated(g, runner.runs)
         except Exception as error:
             refuse_no_room(error)
             declared = all(function.vectorized for function in snapshot.response.functions)
             if isinstance(error, ProblemError) and (len(x) == 1 or declared):
                 raise
-            if len(x) > 1 or interrupts.presses() > presses:
+            if len(x) > 1 or interrupts.presses > presses:
                 return None
             message = described(error)
     return Evaluated(np.full((1, len(snapshot.response.names)), -np.inf), runner.runs, message)

@@ -8,9 +8,7 @@ g (`about`, `runs`). Those two tables stay in an upgraded file, and go on answer
 from __future__ import annotations
 
 import json
-import os
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,8 +17,9 @@ from relcore.arrays import Array
 from relcore.case.response import Stage
 from relcore.case.snapshot import Snapshot
 from relcore.errors import ProblemError, checking_keywords
-from relcore.evaluation.database import FORMAT, POINTS, SCHEMA, Database, adding
+from relcore.evaluation.database import FORMAT, POINTS, SCHEMA, Database, FilePath, adding, opened
 from relcore.evaluation.runs import Evaluated, Runs
+from relcore.evaluation.spares import spares_of
 from relcore.solvers.python_model import Values
 
 if TYPE_CHECKING:
@@ -38,6 +37,11 @@ def _unpacked(blobs: Iterable[bytes | None], width: int) -> Array:
     return np.array(rows).reshape(len(rows), width)
 
 
+def _by_name(snapshot: Snapshot, x: Array) -> Array:
+    """All the problem's inputs, in the order of their names."""
+    return snapshot.all_inputs(x)[:, np.argsort(snapshot.inputs)]
+
+
 def _rows_of(owner: str, runs: Runs, error: str | None = None) -> list[tuple[Any, ...]]:
     pairs = zip(_packed(runs.inputs), _packed(runs.outputs), strict=True)
     return [(owner, inputs, None if error else outputs, error) for inputs, outputs in pairs]
@@ -46,34 +50,13 @@ def _rows_of(owner: str, runs: Runs, error: str | None = None) -> list[tuple[Any
 class Store:
     """Runs are found by the exact values of a function's inputs, so they serve any method and any problem."""
 
-    def __init__(self, path: str | os.PathLike[str], cancelled: Callable[[], bool]) -> None:
-        self.path = path
-        self._db = Database(path, create=True, stop=cancelled)
+    def __init__(self, db: Database) -> None:
+        self._db = db
         self.answers_from_format_1 = False
-
-    def close(self) -> None:
-        self._db.close()
-
-    @property
-    def failed(self) -> bool:
-        return bool(self._db.failure)
-
-    def check(self) -> None:
-        self._db.settle()
-
-    @contextmanager
-    def saving(self, stop: Callable[[], bool]) -> Iterator[None]:
-        """Around a batch. `record` raises nothing, so that the runs under way can come in; its error comes here."""
-        usual, self._db.stop = self._db.stop, stop
-        try:
-            yield
-        finally:
-            self._db.stop = usual
-            self.check()
 
     def refusal(self, cause: str) -> ProblemError:
         return ProblemError(
-            f"store {self.path}: it was made for another model: {cause}. Give a new path for the new model."
+            f"store {self._db.path}: it was made for another model: {cause}. Give a new path for the new model."
         )
 
     def source_of(self, stage: Stage) -> str | None:
@@ -100,26 +83,35 @@ class Store:
         inputs = _unpacked((row[0] for row in rows), len(stage.columns))
         return Runs(inputs, _unpacked((row[1] for row in rows), len(stage.outputs)))
 
-    def recall(self, snapshot: Snapshot, x: Array) -> tuple[Evaluated, Array, dict[int, str]]:
+    def recall(self, snapshot: Snapshot, x: Array, from_format_1: bool) -> tuple[Evaluated, Array, dict[int, str]]:
         """g as far as the store can give it, the points that it has, and the errors of those that crashed."""
-        known = np.full(len(x), bool(snapshot.response.stages))  # formulas are quicker to work out than to look up
+        response = snapshot.response
+        known = np.full(len(x), bool(response.stages))  # formulas are quicker to work out than to look up
         errors: dict[int, str] = {}
         runs: dict[str, Runs] = {}
 
+        def found(query: str, inputs: Array, width: int, *keys: str) -> tuple[Array, Array]:
+            rows = [(self._db.rows(query, key, *keys) or [(None, None)])[0] for key in _packed(inputs)]
+            errors.update({position: error for position, (_, error) in enumerate(rows) if error})
+            return _unpacked((row[0] for row in rows), width), np.array([row[0] is not None for row in rows], bool)
+
         def look_up(stage: Stage, values: Values, count: int) -> Array:
             inputs = stage.matrix(values, count)
-            query = "SELECT outputs, error FROM outputs WHERE model = ? AND inputs = ?"
-            rows = [(self._db.rows(query, stage.name, key) or [(None, None)])[0] for key in _packed(inputs)]
-            known[[outputs is None for outputs, _ in rows]] = False
-            errors.update({position: error for position, (_, error) in enumerate(rows) if error})
-            runs[stage.name] = Runs(inputs, _unpacked((row[0] for row in rows), len(stage.outputs)))
-            return runs[stage.name].outputs.T
+            query = "SELECT outputs, error FROM outputs WHERE inputs = ? AND model = ?"
+            outputs, present = found(query, inputs, len(stage.outputs), stage.name)
+            known[~present] = False
+            runs[stage.name] = Runs(inputs, outputs)
+            return outputs.T
 
-        return Evaluated(snapshot.response(snapshot.values_at(x), len(x), look_up), runs), known, errors
+        g = response(snapshot.values_at(x), len(x), look_up)
+        if from_format_1 and self.answers_from_format_1:
+            old, present = found("SELECT g, error FROM runs WHERE inputs = ?", _by_name(snapshot, x), g.shape[1])
+            g[present] = old[present] / (1 if response.scales is None else response.scales)
+            known[present] = True
+        return Evaluated(g, runs), known, errors
 
     def record(self, snapshot: Snapshot, x: Array, piece: Evaluated) -> None:
         response = snapshot.response
-        order = np.argsort(snapshot.inputs)
         names = [f"g:{name}" for name in response.names]
         results = piece.g if response.scales is None else piece.g * response.scales
         if response.model and "model" in piece.runs:
@@ -129,8 +121,8 @@ class Store:
         outputs = []
         for position, (name, runs) in enumerate(piece.runs.items(), 1):
             outputs += _rows_of(name, runs, piece.error if position == len(piece.runs) else None)
-        points = _rows_of(layout, Runs(snapshot.all_inputs(x)[:, order], results), piece.error)
-        self._db.write_or_keep(adding(outputs, points))
+        points = _rows_of(layout, Runs(_by_name(snapshot, x), results), piece.error)
+        self._db.add_runs(adding(outputs, points))
 
     @property
     def is_format_1(self) -> bool:
@@ -145,15 +137,6 @@ class Store:
         inputs = _unpacked((row[0] for row in rows), len(names[0]))[:, np.argsort(np.argsort(snapshot.inputs))]
         return Runs(inputs, _unpacked((row[1] for row in rows), len(names[1])))
 
-    def recall_format_1(self, snapshot: Snapshot, x: Array) -> tuple[Array, Array, dict[int, str]]:
-        """As `recall`, but of g alone."""
-        keys = _packed(snapshot.all_inputs(x)[:, np.argsort(snapshot.inputs)])
-        query = "SELECT g, error FROM runs WHERE inputs = ?"
-        rows = [(self._db.rows(query, key) or [(None, None)])[0] for key in keys]
-        errors = {position: error for position, (_, error) in enumerate(rows) if error}
-        known = np.array([g is not None for g, _ in rows], bool)
-        return _unpacked((g for g, _ in rows), len(snapshot.response.names)), known, errors
-
     def upgrade(self, recovered: dict[str, Runs]) -> None:
         """Make a file of format 1 one of format 2, with the runs that its g gives away."""
         self._db.write(SCHEMA + adding([row for name, runs in recovered.items() for row in _rows_of(name, runs)]))
@@ -167,7 +150,7 @@ def _names_of_format_1(db: Database) -> tuple[list[str], list[str]] | None:
 
 
 @checking_keywords
-def read_store(path: str | os.PathLike[str]) -> pd.DataFrame:
+def read_store(path: FilePath) -> pd.DataFrame:
     """Read every run in a store.
 
     Returns
@@ -187,12 +170,12 @@ def read_store(path: str | os.PathLike[str]) -> pd.DataFrame:
     import pandas as pd
 
     rows: list[Any] = []
-    with closing(Database(path, create=False)) as db:
+    with opened(path, create=False) as db:
         if names := _names_of_format_1(db):
             layout = json.dumps([names[0], [f"g:{name}" for name in names[1]]])
             rows += [(layout, *row) for row in db.rows("SELECT inputs, g, error FROM runs ORDER BY rowid")]
         if db.version == FORMAT:
-            rows += db.rows(POINTS) + [row for _, _, points in db.spares() for row in points]
+            rows += db.rows(POINTS) + [row for spare in spares_of(db) for row in spare.rows(POINTS)]
     layouts = {layout: json.loads(layout) for layout in dict.fromkeys(row[0] for row in rows)}
     records = []
     for layout, inputs, results, error in rows:

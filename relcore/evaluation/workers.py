@@ -6,9 +6,9 @@ import functools
 import itertools
 import os
 import uuid
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any, NamedTuple
 
 from relcore.errors import ModelError, quote, require, whole
@@ -45,53 +45,51 @@ def choose_executor(executor: Any, workers: int | None) -> tuple[Any, int]:
     return executor, getattr(executor, "_max_workers", cores())
 
 
-def completed(
+def run_jobs(
     executor: Any,
     task: Callable[[Any], Any],
     jobs: Iterable[Any],
+    take: Callable[[int, Any], None],
     stop: Callable[[], bool],
-    inputs_of: Callable[[int], dict[str, float]] | None = None,
-) -> Generator[tuple[int, Any]]:
-    """Yield (position, outcome) as jobs finish. Once `stop()` holds, start no more but let running ones end.
+    inputs_of: Callable[[int], dict[str, float]] = lambda position: {},
+) -> None:
+    """Call `take(position, outcome)` as jobs finish. Once `stop()` holds, start no more but take the running ones.
 
-    A job that raises stops the others in the same way. If it killed its worker, the error is a ModelError, with the
-    inputs that `inputs_of` gives for its position. If the caller leaves early, the running jobs are given up.
+    An error of a job or of `take` stops the others in the same way, and is then raised. If a job killed its worker,
+    the error is a ModelError, with the inputs that `inputs_of` gives. On Ctrl-C the running jobs are given up.
     """
+    waiting = enumerate(jobs)
     if executor is None:
         with suppress(local.Withdrawn):
-            for position, job in enumerate(jobs):
-                if stop():
-                    break
-                yield position, task(job)
+            for position, job in itertools.takewhile(lambda _: not stop(), waiting):
+                take(position, task(job))
         return
     if isinstance(executor, _Local):
         queue: _Queue = _LocalQueue(executor.workers, task, stop)
     else:
         queue = (_DaskQueue if _is_dask(getattr(executor, "_client", executor)) else _Queue)(executor, task)
-    waiting = enumerate(jobs)
-    failure: BaseException | None = None
-    try:
+    errors: list[BaseException] = []
+    with closing(queue):
         while True:
-            if failure or stop():
+            if errors or stop():
                 queue.withdraw()
             else:
                 try:
                     queue.fill(waiting)
                 except RuntimeError as refusal:  # the executor is broken or shut down
-                    failure = _worker_died({}) if isinstance(refusal, BrokenExecutor) else refusal
+                    errors.append(_worker_died({}) if isinstance(refusal, BrokenExecutor) else refusal)
             if not queue.running:
                 break
             for position, future in queue.finished():
-                error = future.exception()
-                if error is None:
-                    yield position, future.result()
-                elif failure is None and not isinstance(error, local.Withdrawn):
-                    died = isinstance(error, queue.deaths)
-                    failure = _worker_died(inputs_of(position) if inputs_of else {}) if died else error
-    finally:
-        queue.close()
-    if failure:
-        raise failure
+                if (error := future.exception()) is None:
+                    try:
+                        take(position, future.result())
+                    except Exception as objection:
+                        errors.append(objection)
+                elif not isinstance(error, local.Withdrawn):
+                    errors.append(_worker_died(inputs_of(position)) if isinstance(error, queue.deaths) else error)
+    if errors:
+        raise errors[0]
 
 
 def _worker_died(inputs: dict[str, float]) -> ModelError:
@@ -139,9 +137,8 @@ class _LocalQueue(_Queue):
 
     def __init__(self, workers: int, task: Callable[[Any], Any], stop: Callable[[], bool]) -> None:
         run = functools.partial(local.on_worker, Portable(task).packed)
-        if not local.has_turn():
-            run = functools.partial(local.in_turn, workers, lambda: self.withdrawn or stop(), run)
-        super().__init__(ThreadPoolExecutor(workers), run)
+        run_in_turn = local.in_turn(workers, lambda: self.withdrawn or stop(), run)
+        super().__init__(ThreadPoolExecutor(workers), run_in_turn)
 
     def close(self) -> None:
         self.withdrawn = True

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import shutil
 import signal
 import sqlite3
 import subprocess
@@ -17,7 +18,7 @@ import pytest
 
 import relcore as rc
 from relcore.evaluation import database
-from tests.support import alive, resistance_and_load, soon
+from tests.support import DATA, alive, resistance_and_load, soon
 
 # Its solver notes that it has started, and prints its answer once the file "go" is there.
 CALLER = """
@@ -143,8 +144,8 @@ def paying(paid, then=lambda: None):
     return resistance_and_load(rc.PythonModel(solve, vectorized=False))
 
 
-def assert_resumes(paid, store, samples):
-    assert sorted(rc.read_store(store).R) == sorted(paid)
+def assert_resumes(paid, store, samples, on_disk=True):
+    assert not on_disk or sorted(rc.read_store(store).R) == sorted(paid)
     result = rc.analyze(paying(paid), "mc", samples=samples, store=store)
     assert len(paid) == samples + 1 == result.calls  # one is run again, to check the store
     assert len(rc.read_store(store)) == samples and [path.name for path in store.parent.iterdir()] == [store.name]
@@ -212,14 +213,13 @@ def test_a_full_disk_is_named_and_the_same_call_resumes(tmp_path, size, place):
     paid, store = [], tmp_path / "runs"
     with pytest.raises(rc.ProblemError, match=f"disk is full.*{place}"), limit_on_size() as limit:
         rc.analyze(paying(paid, lambda: len(paid) == 3 and limit(size)), "mc", samples=90, store=store)
-    assert_resumes(paid, store, 90)
+    assert_resumes(paid, store, 90, on_disk=size > 0)
 
 
 def test_a_spare_goes_to_the_temporary_folder_if_it_must_and_serves_once_it_is_moved(tmp_path, monkeypatch):
     for name in ("work", "temporary"):
         (tmp_path / name).mkdir()
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "temporary"))
-    monkeypatch.setattr(database, "_unwritten", {})
     paid, store = [], tmp_path / "work/runs"
     problem = paying(paid, lambda: len(paid) == 3 and store.parent.rename(tmp_path / "away"))
     with pytest.raises(rc.ProblemError, match="cannot be (written|opened).*move that file beside the store"):
@@ -227,6 +227,38 @@ def test_a_spare_goes_to_the_temporary_folder_if_it_must_and_serves_once_it_is_m
     (spare,) = (tmp_path / "temporary").iterdir()
     spare.rename(tmp_path / "away" / spare.name)
     assert_resumes(paid, tmp_path / "away/runs", 5)
+
+
+@pytest.mark.parametrize("newer", [False, True])
+def test_a_spare_is_a_store_and_one_of_a_newer_format_is_left_alone(tmp_path, newer):
+    store, spare = tmp_path / "runs", tmp_path / "runs.1a2b3c4d.spare"
+    shutil.copy(DATA / "formats/store-2.sqlite", spare)
+    if newer:
+        with contextlib.closing(sqlite3.connect(spare)) as db:
+            db.execute("PRAGMA user_version = 3")
+    with pytest.raises(rc.ProblemError, match="spare: it has format 3") if newer else contextlib.nullcontext():
+        rc.analyze(paying([]), "mc", samples=2, store=store)
+        assert len(rc.read_store(store)) == 6 + 2
+    assert spare.exists() == newer
+
+
+def test_ctrl_c_during_the_wait_for_a_lock_loses_no_run(tmp_path):
+    paid, store = [], tmp_path / "runs"
+    with contextlib.closing(sqlite3.connect(store)) as other, pytest.raises(KeyboardInterrupt):
+        problem = paying(paid, lambda: len(paid) == 3 and other.execute("BEGIN EXCLUSIVE"))
+        cancel = mock.Mock(is_set=lambda: other.in_transaction and signal.default_int_handler(signal.SIGINT, None))
+        rc.analyze(problem, "mc", samples=5, store=store, cancel=cancel)
+    assert_resumes(paid, store, 5)
+
+
+@pytest.mark.parametrize(("platform", "stored"), [("linux", 2), ("win32", 1)])
+def test_a_function_of_this_process_finishes_only_where_its_programs_can_be_seen(tmp_path, platform, stored):
+    paid, usual = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+    problem = paying(paid, lambda: len(paid) == 2 and signal.raise_signal(signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt), mock.patch("relcore.evaluation.evaluator.sys", platform=platform):
+        rc.analyze(problem, "mc", samples=5, store=tmp_path / "runs")
+    assert signal.signal(signal.SIGINT, usual) is signal.default_int_handler
+    assert (len(paid), len(rc.read_store(tmp_path / "runs"))) == (2, stored)
 
 
 def test_a_study_that_goes_on_past_errors_still_tells_of_the_store(tmp_path):
