@@ -235,7 +235,7 @@ class Evaluator:
     def _piece_size(self, count: int) -> int:
         if not self._takes_blocks:
             return 1
-        size = max(_NUMBERS_AT_ONCE // self.snapshot.response.width, 1)
+        size = max(_NUMBERS_AT_ONCE // self.snapshot.response.work, 1)
         return max(min(size, math.ceil(count / (self.slots if self.executor else 1))), 1)
 
     def _run(self, x: Array, g: Array, pieces: list[Array], stored: dict[str, Runs]) -> Array:
