@@ -74,6 +74,11 @@ def test_the_swarm_says_when_there_is_no_failure_or_the_mode_fails_or_a_density_
     assert "unbounded" in rc.most_probable_point(spiked).warnings[0]
 
 
+def test_a_swarm_too_large_to_keep_is_refused_at_once():
+    with pytest.raises(rc.ProblemError, match="particles.*limit"):
+        rc.most_probable_point(resistance_and_load(), particles=10**6, iterations=10**4)
+
+
 def test_the_sigma_based_factor_table():
     ranking = rc.rank(rc.load("six-factor"))
     assert column(ranking, "sigma_factor") == pytest.approx(
