@@ -131,7 +131,7 @@ def most_probable_point(
     particles = whole(particles, "particles", 2)
     iterations = whole(iterations, "iterations", 1)
     with opened(most_probable_point, problem, limit_state, seed, options, until="the swarm had started") as study:
-        limits.require_room("particles × iterations", particles * iterations, study.case.snapshot.dimension)
+        limits.require_room("particles", particles, iterations * study.case.snapshot.dimension)
         leading, warnings = _on_one_case(study)
         found = locate(prepared(leading.model), leading.event, np.random.default_rng(study.seed), particles, iterations)
         return dataclasses.replace(found, calls=study.calls, warnings=(*found.warnings, *warnings))
