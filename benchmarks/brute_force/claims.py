@@ -20,7 +20,7 @@ PRECISION = {"target_cov": 0.03}
 FORM_SHARE = 0.05  # of β: the manual lets FORM stand in for a simulation only this near to it
 COST_SHARE = 0.01
 # A result that has no status is flagged by a warning with one of these codes.
-DOUBTS = ("out_of_calls", "large_error", "not_settled", "missed_region", "poor_approximation", "target_missed")
+DOUBTS = ("out_of_calls", "large_error", "not_settled", "missed_region", "target_missed")
 
 Simulate = Callable[..., Simulation]  # takes changed tables, or none, and the options of a Simulation
 
