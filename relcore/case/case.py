@@ -44,9 +44,8 @@ class Feature(enum.Enum):
     DISCRETE = "a discrete variable"
     DEPENDENT = "a variable whose parameters depend on others"
     FULL_CORRELATION = "fully correlated variables"
-    # These three are the problem's, and no case has them.
+    # These two are the problem's, and no case has them.
     DESIGN = "a design"
-    OBSERVED_DESIGN = "a design variable that the observations rest on"
     CALIBRATION = "design situations"
 
 

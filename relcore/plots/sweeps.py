@@ -136,9 +136,10 @@ def tornado(sweep: Sweep) -> hv.Overlay:
     axes = Axes(Axis.around(BETA_LABEL, ends, base, sweep.base.target_beta), Axis.of_rows(names))
     low, high = ordered[0][0].factor, ordered[0][-1].factor
     span = "the ends of its range" if np.isnan(low) else f"{low:.3g} and {high:.3g} times"
+    constants = " or constant" if sweep._problem and sweep._problem.constants.keys() & groups else ""
+    title = f"{shortened(sweep.base.name)}: β with each {_NOUNS[sweep.parameter].lower()}{constants} at {span}"
     return axes.figure(
-        f"{shortened(sweep.base.name)}: β with each {_NOUNS[sweep.parameter].lower()} at {span}"
-        + _remarks(sweep, groups),
+        title + _remarks(sweep, groups),
         axes.bars(ends[:, 0], ORANGE, label="lowered", start=base, offset=-0.17, thickness=0.34),
         axes.bars(ends[:, 1], BLUE, label="raised", start=base, offset=0.17, thickness=0.34),
         axes.upright(base, label="now", dash="solid"),

@@ -220,3 +220,11 @@ AGEING = rc.Problem({"R": lognormal(9, 0.1), "S": rc.Gumbel(mean=3, std=1, every
 def test_what_has_no_distribution_is_refused_with_the_reason(problem, name, message):
     with pytest.raises(rc.ProblemError, match=message):
         rc.distribution(problem, name)
+
+
+def test_a_store_never_serves_a_function_whose_definition_has_changed(tmp_path):
+    options = {"samples": 16, "tail": 0.02, "max_calls": 16, "store": tmp_path / "runs.db"}
+    problem = standard(lambda X, twice: X + twice, definitions={"twice": "2*Y"})
+    rc.distribution(problem, **options)
+    with pytest.raises(rc.ProblemError, match="version"):
+        rc.distribution(problem.replace(definitions={"twice": "max(2*Y, 3*Y)"}), **options)

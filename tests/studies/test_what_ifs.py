@@ -211,3 +211,17 @@ def test_a_failure_region_that_was_too_remote_to_get_points_is_not_forgotten(mar
     assert rc.what_if(result, {"Y": rc.Normal(mean=0, std=2)})["g"].has("declined")
     (point,) = rc.sweep(problem, "Y", "std", [2], target_cov=0.1).points
     assert_agrees(point.estimate, 1 - stats.norm.cdf(3) * stats.norm.cdf(2.5), max_cov=0.11)
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        lambda problem, many: rc.sweep(problem, "R", values=many),
+        lambda problem, many: rc.sweep_all(problem, factors=many),
+        lambda problem, many: rc.fragility(problem, "R", many),
+        lambda problem, _: rc.distribution(problem, samples=10**9),
+    ],
+)
+def test_too_many_values_are_refused_with_the_limit(study):
+    with pytest.raises(rc.ProblemError, match="limit"):
+        study(resistance_and_load(), np.linspace(1, 2, 10**6))

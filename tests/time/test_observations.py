@@ -127,8 +127,6 @@ def test_a_design_meets_its_target_given_the_observations():
     fields = {"constants": {"a": 1}, "target_beta": 3.8, "design": {"minimize": "a", "bounds": {"a": (0.5, 3)}}}
     problem = existing(proof="R - G > 120").replace(limit_states={"g": "a*R - G - Q"}, **fields)
     assert rc.analyze(rc.optimize(problem).problem, target_cov=0.02)["g"].beta == pytest.approx(3.8, abs=0.03)
-    with pytest.raises(rc.ProblemError, match="as it stood"):
-        rc.optimize(problem.replace(observations={"proof": "a*R - G > 120"}))
 
 
 @pytest.mark.parametrize(
@@ -196,11 +194,9 @@ def test_a_system_with_observations_can_be_calibrated():
     assert rc.analyze(problem.replace(constants=dict(factors)))["system"].beta == pytest.approx(3, abs=0.06)
 
 
-def test_a_strengthening_after_years_survived_can_be_studied_as_the_refusal_advises():
+def test_a_strengthening_after_years_survived_can_be_studied():
     fields = {"constants": {"z": 1}, "observations": {"so_far": {"survived": 40}}, "target_beta": 3}
     fields["design"] = rc.Design(minimize="z", bounds={"z": (0.5, 2)})
-    with pytest.raises(rc.ProblemError, match=r"where\(t > 40, k, 1\)"):
-        rc.optimize(degrading("z*R*(1 - k*t) - S", **fields))
     problem = degrading("where(t > 40, z, 1)*R*(1 - k*t) - S", **fields)
     (point,) = rc.sweep(problem, "z", values=[1.1], samples=4000).points
     assert_agrees(point.estimate, 4.7118e-3)  # by quadrature over R and k

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
+from relcore import limits
 from relcore.arrays import Array, effective_size
 from relcore.case.case import Case, Feature
 from relcore.case.response import Response
@@ -77,6 +78,7 @@ class Quantity:
             affordable = min(_BODY_NUMBERS // self.case.response.width, share)
             samples = int(np.clip(affordable, _FEWEST_SAMPLES, _SAMPLES))
         power = int(math.log2(whole(samples, "samples", _FEWEST_SAMPLES)))
+        limits.require_room("samples", samples, self.case.response.width)
         halves = None
         if self.case.observed or not joint.dimension:
             x, weights = weighted_sample(self.case, study.model, study.seed, 2**power)

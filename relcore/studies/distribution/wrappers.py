@@ -40,9 +40,11 @@ class WithDefinitions(PythonModel):
     """A limit state's function as a model, which runs before the definitions and so must work them out itself."""
 
     def __init__(self, response: Response) -> None:
-        (self.inner,) = response.functions
-        inner = self.inner
-        super().__init__(inner.function, inner.outputs, vectorized=inner.vectorized, slow=inner.slow)
+        (inner,) = response.functions
+        # A run store must tell it from the same function on other definitions.
+        version = repr([inner.version, *(formula.identity for formula in response.needed_definitions.values())])
+        super().__init__(inner.function, inner.outputs, vectorized=inner.vectorized, slow=inner.slow, version=version)
+        self.inner = inner
         self.gradient_step = inner.gradient_step
         self.response = response
 

@@ -28,7 +28,7 @@ from relcore.notices import Code, Notice
 from relcore.results.base import Column, Exportable
 from relcore.studies.study import Study, opened
 from relcore.studies.sweeping.curve import ALL_BUT_SURE, NEGLIGIBLE, Curve
-from relcore.studies.sweeping.sweepers import SweepPoint, beta_error, rewritten_past
+from relcore.studies.sweeping.sweepers import SweepPoint, beta_error, checked_values, rewritten_past
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -256,7 +256,7 @@ def fragility(
     """
     if values is not None:
         require(np.ndim(values) == 1 and len(values), "values must be a list of numbers, such as [1, 2, 3].")
-        values = [number(value, "a value") for value in values]
+        values = checked_values(values)
     with opened(fragility, problem, limit_state, seed, options, method=method) as study:
         case = study.case
         law = _law_of(study, name)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -10,9 +11,10 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
+from relcore import limits
 from relcore.arrays import Array, pf_of
 from relcore.case.case import Case
-from relcore.errors import ModelError, ProblemError, quote, require, require_known, unknown
+from relcore.errors import ModelError, ProblemError, number, quote, require, require_known, unknown
 from relcore.formula import elements
 from relcore.methods import precision
 from relcore.methods.form import Form
@@ -45,6 +47,13 @@ class SweepPoint(NamedTuple):
     estimate: Estimate
     reweighted: bool
     calls: int
+
+
+def checked_values(values: Sequence[float], noun: str = "value") -> list[float]:
+    values = list(itertools.islice(values, limits.SWEEP_VALUES + 1))
+    cause = f"{noun}s: there are more than the limit of {limits.SWEEP_VALUES:,}."
+    require(len(values) <= limits.SWEEP_VALUES, cause, "Give fewer: the curve is drawn between them.")
+    return [number(value, f"a {noun}") for value in values]
 
 
 def beta_error(estimate: Estimate) -> float:

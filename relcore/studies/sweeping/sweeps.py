@@ -25,6 +25,7 @@ from relcore.studies.sweeping.sweepers import (
     Sweeper,
     SweepPoint,
     beta_error,
+    checked_values,
     has_value,
     present_value,
     scaled,
@@ -210,7 +211,7 @@ def sweep(
         present_value(problem, name, parameter)
         if values is None:
             values = [scaled(problem, name, parameter, factor) for factor in FACTORS]
-        values = [number(value, "a value") for value in values]
+        values = checked_values(values)
         sweeper = sweeper_for(study, parameter, rough, reuse)
         return gathered(sweeper, (sweeper.point(name, value) for value in values))
 
@@ -266,7 +267,7 @@ def sweep_all(
             names = [name for name in names if parameter not in ("std", "cov") or problem.variables[name].std]
             names += list(problem.constants) if parameter == "mean" else []
             require(names, f"no variable has a {parameter} to sweep.")
-        factors = [number(factor, "a factor") for factor in factors]
+        factors = checked_values(factors, "factor")
         values = {name: [scaled(problem, name, parameter, factor) for factor in factors] for name in names}
         sweeper = sweeper_for(study, parameter, rough, reuse)
         if steepest is not None:
