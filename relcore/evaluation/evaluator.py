@@ -74,7 +74,6 @@ class Ledger:
     ratios: dict[str, bool] = field(default_factory=dict)  # for each limit state that has been tested
     warnings: list[Notice] = field(default_factory=list)
     step: float | None = None
-    store_checked: bool = False
     seen: list[tuple[Snapshot, Array, Array]] = field(default_factory=list)  # x and g, of the first calls
     numbers_seen: int = 0
 
@@ -193,10 +192,9 @@ class Evaluator:
         return local.in_turn(1, stop, task) if counted else task
 
     def check_store(self) -> None:
-        """Before its first use, see that the store's runs are this model's."""
-        if self.store and not self.ledger.store_checked:
+        """Before their first use, see that the store's runs are this model's."""
+        if self.store:
             resuming.check(self.store, self.snapshot, self.charge, self.run_checks)
-            self.ledger.store_checked = True
 
     def at_u(self, u: Array) -> Array:
         return self(self.snapshot.joint.to_x(u))

@@ -31,16 +31,15 @@ _OF_VALUE = 2e-6
 
 
 def check(store: Store, snapshot: Snapshot, charge: Callable[[int], None], run: Callable[..., list[Any]]) -> None:
-    """Refuse the store, or enter the model in it. `run` runs tasks where the model runs; `charge` counts them."""
-    constants = {
-        name for name, value in snapshot.values_at(np.empty((0, snapshot.dimension))).items() if not value.ndim
-    }
+    """Refuse the store, or enter the functions that it has not yet been checked for.
+
+    `run` runs tasks where the model runs, and `charge` counts them.
+    """
 
     def difference(stage: Stage, runs: Runs, count: int) -> str | None:
         rows = telling_rows(runs, count)
         charge(len(rows))
-        points = [stage.values(runs.inputs[[row]]) for row in rows]
-        points = [{name: value[0] if name in constants else value for name, value in p.items()} for p in points]
+        points = [_point(snapshot, stage, runs.inputs[[row]]) for row in rows]
         for row, outputs in zip(rows, run(functools.partial(_rerun, stage.function), points), strict=True):
             if isinstance(outputs, str):
                 return f"a stored point now fails with {outputs}"
@@ -49,20 +48,29 @@ def check(store: Store, snapshot: Snapshot, charge: Callable[[int], None], run: 
                 return f"a stored point gave {stage.outputs[column]} = {then:.7g}, and now gives {outputs[column]:.7g}"
         return None
 
-    old = store.runs_of_format_1(snapshot)
-    cause = "a name differs" if old is None else difference(_whole(snapshot), old, 1)
-    store.answers_from_format_1 = not cause
-    upgraded = store.is_format_1
-    if upgraded:
-        if cause or old is None:
-            raise store.refusal(str(cause))
-        store.upgrade(_recovered(snapshot, old))
+    upgraded = False
+    if store.answers_from_format_1 is None:
+        old = store.runs_of_format_1(snapshot)
+        cause = "a name differs" if old is None else difference(_whole(snapshot), old, 1)
+        if upgraded := store.is_format_1:
+            if cause or old is None:
+                raise store.refusal(str(cause))
+            store.upgrade(_recovered(snapshot, old))
+        store.answers_from_format_1 = not cause
     for stage in snapshot.response.stages:
-        source = _digest(stage.function)
-        count = 1 if store.source_of(stage) in (None, source) else _AFTER_AN_EDIT
-        if not upgraded and (cause := difference(stage, store.runs(stage, _CANDIDATES), count)):
-            raise store.refusal(cause)
-        store.enter(stage, source)
+        if store.key(stage) not in store.checked:
+            source = _digest(stage.function)
+            count = 1 if store.source_of(stage) in (None, source) else _AFTER_AN_EDIT
+            if not upgraded and (cause := difference(stage, store.runs(stage, _CANDIDATES), count)):
+                raise store.refusal(cause)
+            store.enter(stage, source)
+
+
+def _point(snapshot: Snapshot, stage: Stage, inputs: Array) -> Values:
+    """As the function gets it in an analysis, where a constant is a plain number."""
+    usual = snapshot.values_at(np.empty((0, snapshot.dimension)))
+    constants = {name for name, value in usual.items() if not value.ndim}
+    return {name: value[0] if name in constants else value for name, value in stage.values(inputs).items()}
 
 
 def telling_rows(runs: Runs, count: int) -> list[int]:

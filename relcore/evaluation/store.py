@@ -7,6 +7,7 @@ g (`about`, `runs`). Those two tables stay in an upgraded file, and go on answer
 
 from __future__ import annotations
 
+import dataclasses
 import json
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -16,11 +17,12 @@ import numpy as np
 from relcore.arrays import Array
 from relcore.case.response import Stage
 from relcore.case.snapshot import Snapshot
+from relcore.case.time.stepping import Lifetime
 from relcore.errors import ProblemError, checking_keywords
 from relcore.evaluation.database import FORMAT, POINTS, SCHEMA, Database, FilePath, adding, opened
 from relcore.evaluation.runs import Evaluated, Runs
 from relcore.evaluation.spares import spares_of
-from relcore.solvers.python_model import Values
+from relcore.solvers.python_model import PythonModel, Values
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,12 +49,31 @@ def _rows_of(owner: str, runs: Runs, error: str | None = None) -> list[tuple[Any
     return [(owner, inputs, None if error else outputs, error) for inputs, outputs in pairs]
 
 
+def _span(function: PythonModel) -> str:
+    """A function that is followed through time gives another g for each span of it, at the same inputs."""
+    if not isinstance(function, Lifetime):
+        return ""
+    steps = [function.steps, function.survival, function.survived]
+    return " " + json.dumps([*dataclasses.astuple(function.walk.timeline), *steps], default=float)
+
+
 class Store:
     """Runs are found by the exact values of a function's inputs, so they serve any method and any problem."""
 
     def __init__(self, db: Database) -> None:
         self._db = db
-        self.answers_from_format_1 = False
+        self.answers_from_format_1: bool | None = None  # None until that has been checked
+        self.checked: set[str] = set()  # the keys whose runs are known to be this model's
+        self._unnamed_spans: dict[str, str] = {}
+
+    def key(self, stage: Stage) -> str:
+        """What its runs are kept under. Release 0.2 named no span, so its runs go to the first that is asked for."""
+        span = _span(stage.function)
+        if span and stage.name not in self._unnamed_spans:
+            query = "SELECT 1 FROM models WHERE name = ? AND inputs = ?"
+            unnamed = not self.is_format_1 and self._db.rows(query, stage.name, json.dumps(stage.columns))
+            self._unnamed_spans[stage.name] = span if unnamed else ""
+        return stage.name if span == self._unnamed_spans.get(stage.name) else stage.name + span
 
     def refusal(self, cause: str) -> ProblemError:
         return ProblemError(
@@ -62,7 +83,7 @@ class Store:
     def source_of(self, stage: Stage) -> str | None:
         """The digest of the function's text when it was last checked. Refuses other names or another version."""
         query = "SELECT inputs, outputs, version, source FROM models WHERE name = ?"
-        if self.is_format_1 or not (rows := self._db.rows(query, stage.name)):
+        if not (rows := self._db.rows(query, self.key(stage))):
             return None
         inputs, outputs, version, source = rows[0]
         if (json.loads(inputs), json.loads(outputs)) != (stage.columns, list(stage.outputs)):
@@ -73,13 +94,14 @@ class Store:
 
     def enter(self, stage: Stage, source: str) -> None:
         version = stage.function.version and str(stage.function.version)
-        row = (stage.name, json.dumps(stage.columns), json.dumps(stage.outputs), version, source)
+        row = (self.key(stage), json.dumps(stage.columns), json.dumps(stage.outputs), version, source)
         self._db.write([("INSERT OR REPLACE INTO models VALUES (?, ?, ?, ?, ?)", [row])])
+        self.checked.add(self.key(stage))
 
     def runs(self, stage: Stage, at_most: int) -> Runs:
         """The latest runs of a function."""
         query = "SELECT inputs, outputs FROM outputs WHERE model = ? ORDER BY rowid DESC LIMIT ?"
-        rows = self._db.rows(query, stage.name, at_most)[::-1]
+        rows = self._db.rows(query, self.key(stage), at_most)[::-1]
         inputs = _unpacked((row[0] for row in rows), len(stage.columns))
         return Runs(inputs, _unpacked((row[1] for row in rows), len(stage.outputs)))
 
@@ -98,7 +120,7 @@ class Store:
         def look_up(stage: Stage, values: Values, count: int) -> Array:
             inputs = stage.matrix(values, count)
             query = "SELECT outputs, error FROM outputs WHERE inputs = ? AND model = ?"
-            outputs, present = found(query, inputs, len(stage.outputs), stage.name)
+            outputs, present = found(query, inputs, len(stage.outputs), self.key(stage))
             known[~present] = False
             runs[stage.name] = Runs(inputs, outputs)
             return outputs.T
@@ -118,9 +140,10 @@ class Store:
             names += response.model.outputs
             results = np.hstack([results, piece.runs["model"].outputs])
         layout = json.dumps([sorted(snapshot.inputs), names])
+        keys = {stage.name: self.key(stage) for stage in response.stages}
         outputs = []
         for position, (name, runs) in enumerate(piece.runs.items(), 1):
-            outputs += _rows_of(name, runs, piece.error if position == len(piece.runs) else None)
+            outputs += _rows_of(keys[name], runs, piece.error if position == len(piece.runs) else None)
         points = _rows_of(layout, Runs(_by_name(snapshot, x), results), piece.error)
         self._db.add_runs(adding(outputs, points))
 

@@ -181,6 +181,32 @@ def test_a_store_of_format_1_answers_after_its_upgrade_and_refuses_a_changed_mod
     assert len(sizes) <= 3 and rc.read_store(store).equals(before)
 
 
+def decaying(period, rate=0.02):
+    model = rc.PythonModel(lambda R, S, t: R * (1 - rate * t) - S, vectorized=True)
+    return rc.Problem({"R": rc.Normal(mean=300, std=20), "S": rc.Normal(mean=100, std=20)}, {"g": model}, period=period)
+
+
+def test_a_function_of_time_keeps_its_runs_apart_for_each_span(tmp_path):
+    store = tmp_path / "runs"
+    for period in (30, 31, 30):
+        stored, plain = (rc.analyze(decaying(period), "mc", samples=300, store=at)["g"] for at in (store, None))
+        assert stored.pf == plain.pf
+    stored, plain = (rc.service_life(decaying(30), target_cov=0.3, store=at) for at in (store, None))
+    assert stored.pf == pytest.approx(plain.pf, rel=1e-6, abs=0) and stored.pf[0] > 0
+    with pytest.raises(rc.ProblemError, match="another model"):
+        rc.analyze(decaying(31, rate=0.03), store=store)
+
+
+def test_the_runs_of_a_function_of_time_serve_where_the_store_names_no_span(tmp_path):
+    store = tmp_path / "runs"
+    rc.analyze(decaying(30), "mc", samples=5, store=store)
+    with sqlite3.connect(store) as db:  # as release 0.2 wrote it
+        db.execute("UPDATE models SET name = 'limit_states.g'")
+        db.execute("UPDATE outputs SET model = 'limit_states.g'")
+    rc.analyze(decaying(30), "mc", samples=5, store=store)
+    assert db.execute("SELECT DISTINCT model FROM outputs").fetchall() == [("limit_states.g",)]
+
+
 def test_a_store_of_format_2_opens_and_resumes(tmp_path):
     runs, store = [], shutil.copy(DATA / "formats/store-2.sqlite", tmp_path)
     stored = rc.read_store(store)
