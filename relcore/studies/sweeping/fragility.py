@@ -278,7 +278,7 @@ def fragility(
             name=name,
             points=points,
             total=total,
-            warnings=tuple(filter(None, [past, *_warnings(name, [point.value for point in points], survey)])),
+            warnings=tuple(filter(None, [past, *_warnings(name, {point.value for point in points}, survey)])),
             seed=study.seed,
             calls=study.calls,
             _curve=survey.curve,
@@ -301,7 +301,7 @@ def _law_of(study: Study, name: str) -> Law:
     return law.typical if isinstance(law, Dependent) and not law.continuous else law  # which has the single values
 
 
-def _warnings(name: str, shown: Sequence[float], survey: _Survey) -> Iterator[Notice]:
+def _warnings(name: str, shown: set[float], survey: _Survey) -> Iterator[Notice]:
     curve = survey.curve
     doubts: dict[Code, tuple[Notice, list[str]]] = {}
     for value, (estimate, _) in sorted(survey.found.items()):
