@@ -202,6 +202,12 @@ def test_a_far_bound_leaves_the_predictive_variable_as_it_is(family):
     assert (again.upper, again.sample_size) == (1000, 5)
 
 
+@pytest.mark.parametrize("family", [rc.Normal, rc.Weibull])
+def test_a_cut_predictive_variable_has_its_characteristic_value_at_its_fractile(family):
+    variable = family(characteristic=100, fractile=0.05, std=10, lower=50, sample_size=6)
+    assert variable.quantile(0.05) == pytest.approx(100)
+
+
 def test_a_limit_that_is_not_kept_is_named():
     old = rc.Weibull(shape=2, scale=30, shift=110)
     assert "drop the variable's shift (110)" in str(rc.fit(ABOVE_100, above_a_load(old), "R", families="gamma"))

@@ -212,15 +212,18 @@ class Distribution(Plottable, Declared):
     @classmethod
     def _law_of(cls, template: Law, values: Fields) -> Law:
         """The values are numbers, or arrays for a variable that depends on others."""
-        law = cls._with_own(template, values)
         bounds = {name: values[name] for name in cls._cut_by() if name in values}
-        if not values.keys() & MOMENTS:
-            return laws.cut(law, **bounds) if bounds else law
-        if bounds:
+        widened = template if bounds and isinstance(template, laws.Predictive) else None  # within its bounds
+        law = cls._with_own(widened.fitted if widened else template, values)
+        by_moments = values.keys() & MOMENTS
+        if bounds and by_moments:
             law = laws.Cut(bounds.get("lower", -math.inf), bounds.get("upper", math.inf), law)
-
+        elif bounds:
+            law = laws.cut(law, **bounds)
+        if widened:
+            law = laws.Predictive(law, widened.count)
         try:
-            return with_stated_moments(law, values)
+            return with_stated_moments(law, values) if by_moments else law
         except laws.OutOfReach as error:
             own = " and ".join(cls._own) or "truncated_normal its location and scale"
             family = cls.family.removeprefix("truncated_")
@@ -231,8 +234,8 @@ class Distribution(Plottable, Declared):
     @classmethod
     def _own_of(cls, law: Any) -> Fields:
         """The family's parameters, read from the law before any cut, shift or allowance for a small sample."""
-        law = law.base if isinstance(law, laws.Shifted) else law
-        law = law.fitted if isinstance(law, laws.Predictive) else law
+        while isinstance(law, laws.Cut | laws.Shifted | laws.Predictive):
+            law = law.fitted if isinstance(law, laws.Predictive) else law.base
         return {name: getattr(law, name, None) for name in cls._own + cls._beside}
 
     def _read_from(self, law: Law, given: Fields) -> Fields:

@@ -32,17 +32,6 @@ class _Estimable(Distribution):
         return laws.Predictive(self._template, given["sample_size"])
 
     @classmethod
-    def _law_of(cls, template: Law, values: Fields) -> Law:
-        if isinstance(template, laws.Predictive) and values.keys() & cls._cut_by():  # widened within its bounds
-            return laws.Predictive(super()._law_of(template.fitted, values), template.count)
-        return super()._law_of(template, values)
-
-    @classmethod
-    def _own_of(cls, law: Any) -> Fields:
-        is_cut = isinstance(law, laws.Predictive) and isinstance(law.fitted, laws.Cut)
-        return super()._own_of(law.fitted.base if is_cut else law)
-
-    @classmethod
     def _with_own(cls, template: Any, values: Fields) -> Law:
         if isinstance(template, laws.Predictive):
             return laws.Predictive(super()._with_own(template.fitted, values), template.count)
