@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -75,9 +75,15 @@ class Candidate(NamedTuple):
             return self
         sample = Sample.of(self.sample.values, old, {})
         fit = _candidate(self.label, sample, 0.5)
-        for note in _on_the_limits(fit):
+        for note in fit._on_the_limits():
             warnings.warn(note, UserWarning, stacklevel=3)
         return fit
+
+    def _on_the_limits(self) -> Iterator[str]:
+        if sample := self.sample:
+            yield from sample.lost
+            if "shift" in sample.limits and self.distribution.quantile(0) < sample.shift:
+                yield f"The {self.label} fit has no shift, and gives values below {sample.shift:g}."
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -128,13 +134,7 @@ class Fits(Exportable):
         best = self.candidates[0]
         warned = best.estimate.warnings if best.estimate else ()
         suspect = ["Warning: " + warning for warning in warned if warning.code == Code.SUSPECT_INPUT]
-        return [
-            *suspect,
-            *_on_the_limits(best),
-            *self._on_the_choice(),
-            *self._on_the_sample(),
-            *self._on_the_missing(),
-        ]
+        return [*suspect, *best._on_the_limits(), *self._on_the_choice(), *self._on_the_sample()]
 
     def to_dict(self) -> dict[str, Any]:
         rows = [
@@ -172,66 +172,41 @@ class Fits(Exportable):
     def _notes(self) -> list[str]:
         return self.notes
 
-    def _on_the_choice(self) -> list[str]:
+    def _on_the_choice(self) -> Iterator[str]:
         best = self.candidates[0]
-        notes = []
         if len(self.plausible) > 1:
-            notes.append(f"The data cannot tell {', '.join(each.label for each in self.plausible)} apart.")
+            yield f"The data cannot tell {', '.join(each.label for each in self.plausible)} apart."
         betas = [_beta(each.predictive_estimate or each.estimate) for each in self.plausible]
         betas = [beta for beta in betas if not math.isnan(beta)]
         if len(betas) > 1:
-            notes.append(f"Among them β runs from {show.index(min(betas))} to {show.index(max(betas))}.")
+            yield f"Among them β runs from {show.index(min(betas))} to {show.index(max(betas))}."
         if passed_over := [each.label for each in self.candidates if each.bic < best.bic]:
             shifted = ", or for dropping the shift" if best.sample and "shift" in best.sample.limits else ""
-            notes.append(
+            yield (
                 f"The slightly better fit of {', '.join(passed_over)} is too little evidence for a bound or a short "
                 f"tail{shifted}. If you know the family, name it in families."
             )
             if best.estimate is None and self.fractile <= 0.5 and {"gumbel", "frechet"}.intersection(passed_over):
-                notes.append("A load's lower tail does not matter: for a load, give the problem or a fractile of 0.98.")
+                yield "A load's lower tail does not matter: for a load, give the problem or a fractile of 0.98."
         if best.label in fitters.BOUNDED:
-            notes.append(f"The {best.label} fit rules out values beyond its bounds. Use it only if they are real.")
+            yield f"The {best.label} fit rules out values beyond its bounds. Use it only if they are real."
         if best.ks > 1.36 / math.sqrt(len(self.data)):
-            notes.append("Even the best family fits badly. Look at the probability plot before you use it.")
-        return [*notes, "Failure lies in the tail, beyond the data, where the families differ most."]
+            yield "Even the best family fits badly. Look at the probability plot before you use it."
+        yield "Failure lies in the tail, beyond the data, where the families differ most."
 
-    def _on_the_sample(self) -> list[str]:
-        if len(self.data) >= _FEW:
-            return []
-        if self.candidates[0].predictive is None:
-            return ["This fit takes its parameters as exact, which with so few measurements makes Pf too low."]
-        return [
-            f"{len(self.data)} measurements leave the parameters in doubt. Use the predictive variable, which allows "
-            f"for that, as the {100 * self.fractile:g}% value does."
-        ]
-
-    def _on_the_missing(self) -> list[str]:
-        notes = []
-        sample = self.candidates[0].sample
-        shift = sample.shift if sample else 0
-        if sample and sample.step:
-            notes.append(f"The values were taken as rounded, to steps of about {show.short(sample.step, 3)}.")
-        if self.rounded:
-            zeros = _at_the_start(self.data, shift)
-            taken = show.short(self.rounded, 6 if shift else 3)
-            notes.append(f"The data's {zeros} were taken as rounded, and fitted as {taken}.")
+    def _on_the_sample(self) -> Iterator[str]:
+        best = self.candidates[0]
+        if len(self.data) < _FEW and best.predictive is None:
+            yield "This fit takes its parameters as exact, which with so few measurements makes Pf too low."
+        elif len(self.data) < _FEW:
+            yield (
+                f"{len(self.data)} measurements leave the parameters in doubt. Use the predictive variable, which "
+                f"allows for that, as the {100 * self.fractile:g}% value does."
+            )
+        yield from (best.sample or Sample(self.data, {})).on_rounding()
         for reason in dict.fromkeys(self.missing.values()):
             labels = ", ".join(label for label, own in self.missing.items() if own == reason)
-            notes.append(f"Not fitted ({labels}): {reason}")
-        return notes
-
-
-def _on_the_limits(fit: Candidate) -> list[str]:
-    if fit.sample is None:
-        return []
-    starts_lower = "shift" in fit.sample.limits and fit.distribution.quantile(0) < fit.sample.shift
-    dropped = [f"The {fit.label} fit has no shift, and gives values below {fit.sample.shift:g}."]
-    return [*fit.sample.lost, *(dropped if starts_lower else [])]
-
-
-def _at_the_start(values: Array, shift: float) -> str:
-    count = int(np.sum(values == shift))
-    return f"{show.counted(count, 'value')} of {shift:g}" if shift else show.counted(count, "zero")
+            yield f"Not fitted ({labels}): {reason}"
 
 
 def _beta(estimate: Estimate | None) -> float:
@@ -327,17 +302,9 @@ def _labels(count: int, families: Iterable[str] | str | None) -> list[str]:
 
 
 def _candidate(label: str, sample: Sample, fractile: float) -> Candidate:
-    x = sample.points
-    count = len(x)
+    count = len(sample.values)
     if label in fitters.POSITIVE:
-        require(x[0] >= sample.shift, "they take positive values only, and the data hold negative ones.")
-        absent = f" For a load that is often absent, fit the rest and give it chance = {np.mean(x > 0):.3g}."
-        require(
-            x[0] > sample.shift,
-            f"they take {'values above the shift' if sample.shift else 'positive values'} only, and the data hold "
-            f"{_at_the_start(x, sample.shift)} that rounding cannot explain. Remove those that stand for a missing "
-            f"value.{'' if sample.shift else absent}",
-        )
+        sample.check_above_shift()
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             fitted = fitters.fitted(label, sample)
@@ -373,7 +340,8 @@ def _analysed(candidate: Candidate, problem: Problem, name: str, event: str, opt
         options = options | {"target_cov": _FORMULA_COV}
 
     def estimate(predictive: bool) -> Estimate | None:
-        changed = _with_fit(problem, name, candidate, predictive) if candidate.predictive or not predictive else None
+        changed = _with_fit(problem, name, candidate, predictive)
         return analyze(changed, **options)[event] if changed else None
 
-    return candidate._replace(estimate=estimate(False), predictive_estimate=estimate(True))
+    fitted = candidate._replace(estimate=estimate(False))
+    return fitted._replace(predictive_estimate=estimate(True)) if candidate.predictive else fitted

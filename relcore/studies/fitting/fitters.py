@@ -13,7 +13,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, stats
 
 from relcore.arrays import Array, log_sum
 from relcore.errors import ProblemError, require
@@ -38,29 +38,22 @@ def _lognormal(x: Array) -> Distribution:
 
 
 def _gamma(x: Array) -> Distribution:
-    from scipy import stats
-
     shape, _, scale = stats.gamma.fit(x, floc=0)
     return families.Gamma(shape=shape, scale=scale)
 
 
-def _gumbel_parameters(x: Array, side: int) -> tuple[float, float]:
-    """Location and scale, of largest values for `side` 1 and of smallest for −1."""
-    from scipy import stats
-
+def _gumbel(x: Array, side: int = 1) -> Distribution:
+    """Of largest values for `side` 1, and of smallest for −1."""
     location, scale = stats.gumbel_r.fit(side * (x - x.mean()) / x.std())
-    return x.mean() + side * x.std() * location, x.std() * scale
+    kind = families.Gumbel if side == 1 else families.GumbelMin
+    return kind(location=x.mean() + side * x.std() * location, scale=x.std() * scale)
 
 
-def _gumbel(kind: Any, side: int, x: Array) -> Distribution:
-    location, scale = _gumbel_parameters(x, side)
-    return kind(location=location, scale=scale)
-
-
-def _gumbel_in_logarithms(kind: Any, side: int, x: Array) -> Distribution:
-    """A Weibull or a Fréchet variable's logarithm is Gumbel, which is the easier fit."""
-    location, scale = _gumbel_parameters(np.log(x), side)
-    return kind(shape=1 / scale, scale=math.exp(location))
+def _gumbel_in_logarithms(x: Array, side: int) -> Distribution:
+    """A Fréchet or a Weibull variable's logarithm is Gumbel, which is the easier fit."""
+    logarithm: Any = _gumbel(np.log(x), side)
+    kind = families.Frechet if side == 1 else families.Weibull
+    return kind(shape=1 / logarithm.scale, scale=math.exp(logarithm.location))
 
 
 def _uniform(x: Array) -> Distribution:
@@ -76,10 +69,10 @@ FITTERS: dict[str, Callable[[Array], Distribution]] = {
     "normal": _normal,
     "lognormal": _lognormal,
     "gamma": _gamma,
-    "gumbel": partial(_gumbel, families.Gumbel, 1),
-    "gumbel_min": partial(_gumbel, families.GumbelMin, -1),
-    "weibull": partial(_gumbel_in_logarithms, families.Weibull, -1),
-    "frechet": partial(_gumbel_in_logarithms, families.Frechet, 1),
+    "gumbel": _gumbel,
+    "gumbel_min": partial(_gumbel, side=-1),
+    "weibull": partial(_gumbel_in_logarithms, side=-1),
+    "frechet": partial(_gumbel_in_logarithms, side=1),
     "uniform": _uniform,
     "exponential": _exponential,
 }

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
+from relcore import formatting as show
 from relcore.arrays import Array, floats
 from relcore.errors import ProblemError, require
 from relcore.formula import parse
@@ -42,14 +43,6 @@ def limits_of(variable: Distribution) -> dict[str, float | str]:
     bounds = ("lower", "upper") if variable.family == "beta" else variable._cut_by()
     limits = {name: given[name] for name in ("shift", *bounds) if given.get(name) not in (None, -math.inf, math.inf)}
     return limits | {"shift": given["lower"]} if variable.family == "exponential" and "lower" in given else limits
-
-
-class Cells(NamedTuple):
-    """For each distinct value: the range that is rounded to it, and how often it was read."""
-
-    lower: Array
-    upper: Array
-    counts: Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,22 +96,47 @@ class Sample:
         return self.values + (self.values == self.shift) * (self.rounded_zero or 0.0)
 
     @cached_property
-    def cells(self) -> Cells | None:
-        """If values repeat so often that they must be rounded. The step may vary, as with a fixed number of digits."""
-        from scipy import ndimage
-
+    def cells(self) -> tuple[Array, Array, Array] | None:
+        """If values repeat so often that they must be rounded: the ends of the range that gives each, and its count."""
         distinct, counts = np.unique(self.values, return_counts=True)
         if not _FEWEST_CELLS <= len(distinct) <= 1 + (len(self.values) - counts.max()) / 2:
             return None
         gaps = np.diff(distinct)
-        halves = np.minimum(gaps, ndimage.median_filter(gaps, 5, mode="mirror")) / 2  # a lone gap spans empty cells
-        return Cells(distinct - np.r_[halves[0], halves], distinct + np.r_[halves, halves[-1]], counts)
+        # The step may vary, as with a fixed number of digits, but a lone wide gap spans empty cells.
+        halves = np.minimum(gaps, ndimage.median_filter(gaps, 5, mode="mirror")) / 2
+        return distinct - np.r_[halves[0], halves], distinct + np.r_[halves, halves[-1]], counts
 
     @cached_property
     def step(self) -> float:
         """The usual one between rounded values; 0 if they are not rounded."""
-        cells = self.cells
-        return float(np.median(np.repeat(cells.upper - cells.lower, cells.counts))) if cells else 0.0
+        if self.cells is None:
+            return 0.0
+        lower, upper, counts = self.cells
+        return float(np.median(np.repeat(upper - lower, counts)))
+
+    @property
+    def _zeros(self) -> str:
+        count = int(np.sum(self.values == self.shift))
+        return f"{show.counted(count, 'value')} of {self.shift:g}" if self.shift else show.counted(count, "zero")
+
+    def on_rounding(self) -> Iterator[str]:
+        if self.step:
+            yield f"The values were taken as rounded, to steps of about {show.short(self.step, 3)}."
+        if self.rounded_zero:
+            taken = show.short(self.shift + self.rounded_zero, 6 if self.shift else 3)
+            yield f"The data's {self._zeros} were taken as rounded, and fitted as {taken}."
+
+    def check_above_shift(self) -> None:
+        """For the families that start there."""
+        x = self.points
+        require(x[0] >= self.shift, "they take positive values only, and the data hold negative ones.")
+        absent = f" For a load that is often absent, fit the rest and give it chance = {np.mean(x > 0):.3g}."
+        require(
+            x[0] > self.shift,
+            f"they take {'values above the shift' if self.shift else 'positive values'} only, and the data hold "
+            f"{self._zeros} that rounding cannot explain. Remove those that stand for a missing value."
+            + ("" if self.shift else absent),
+        )
 
     def log_likelihood(self, law: Law, stride: int = 1) -> float:
         """A rounded value has the mean density of its cell. A search may look at every `stride`th value only."""
