@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -42,6 +43,18 @@ _NEEDED = {
     "scipy": ("source", "parameters"),
 }
 _OWN = ("log_mean", "log_std", "location", "scale", "shape", "shape_a", "shape_b", "rate")
+# How the library's messages name a row of each section. The first that fits holds.
+_PLACES = (
+    *((section, section + ".{name}: ") for section in _STEMS),
+    ("bounds", "design: bounds.{name}: "),
+    ("factors", "calibration: factors.{name}: "),
+    ("situations", "calibration: situation {number}: "),
+    ("correlation", "correlation: {first} and {second}: "),
+    ("correlation", "correlation of {first} and {second}: "),
+    ("correlation", "correlation: "),
+    ("system", "system: "),
+    *(("cost", place) for place in ("design: ", "design.minimize: ", "design.bounds: ")),
+)
 _MOST_ROWS = 5_000  # in a section of a draft that comes from a link
 
 
@@ -225,26 +238,10 @@ class Draft:
 
     def _place(self, message: str) -> None:
         """Put the library's message under the row that it names."""
-        places: dict[str, tuple[str, int]] = {}
-        for section in _STEMS:
-            places |= {
-                f"{section}.{row['name']}: ": (section, i) for i, row in enumerate(self.rows[section]) if "name" in row
-            }
-        for position, row in enumerate(self.rows["bounds"]):
-            places[f"design: bounds.{row.get('name')}: "] = ("bounds", position)
-        for position, row in enumerate(self.rows["factors"]):
-            places[f"calibration: factors.{row.get('name')}: "] = ("factors", position)
-        for position in range(len(self.rows["situations"])):
-            places[f"calibration: situation {position + 1}: "] = ("situations", position)
-        for position, row in enumerate(self.rows["correlation"]):
-            pair = f"{row.get('first')} and {row.get('second')}: "
-            places |= dict.fromkeys([f"correlation: {pair}", f"correlation of {pair}"], ("correlation", position))
-        places["system: "] = ("system", 0)
-        places |= dict.fromkeys(["design: ", "design.minimize: ", "design.bounds: "], ("cost", 0))
-        if self.rows["correlation"]:
-            places["correlation: "] = ("correlation", len(self.rows["correlation"]) - 1)
-        prefix = next((prefix for prefix in places if message.startswith(prefix)), None)
-        if prefix:
-            self.errors[places[prefix]] = message.removeprefix(prefix)
-        else:
-            self.error = message
+        for section, template in _PLACES:
+            for position, row in reversed(list(enumerate(self.rows[section]))):
+                place = template.format_map(defaultdict(str, row, number=str(position + 1)))
+                if message.startswith(place):
+                    self.errors[section, position] = message.removeprefix(place)
+                    return
+        self.error = message
