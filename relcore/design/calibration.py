@@ -31,6 +31,7 @@ from relcore.phrases import Phrase, title_of
 from relcore.results.base import Column, Exportable
 from relcore.studies.study import Study, opened
 from relcore.studies.support import case_of
+from relcore.studies.sweeping.sweepers import rewritten_past
 
 Betas = Callable[[Array], Array]  # from the factors to β in each situation
 
@@ -79,10 +80,15 @@ def least_penalty(misses: Betas, start: Array, bounds: Array, step: float) -> Ar
     return best
 
 
+def steps_from(factors: Array, bounds: Array, step: float) -> Array:
+    """Towards the middle of the bounds."""
+    sizes = step * np.maximum(np.abs(factors), 0.1 * np.minimum(bounds[1] - bounds[0], 1))
+    return np.where(factors > bounds.mean(axis=0), -sizes, sizes)
+
+
 def slopes(function: Betas, factors: Array, bounds: Array, step: float) -> Array:
-    """By differences towards the middle of the bounds; one column for each factor."""
-    sizes = step * np.maximum(np.abs(factors), 0.1 * (bounds[1] - bounds[0]))
-    sizes = np.where(factors > bounds.mean(axis=0), -sizes, sizes)
+    """By differences; one column for each factor."""
+    sizes = steps_from(factors, bounds, step)
     return np.array([function(moved) - function(factors) for moved in factors + np.diag(sizes)]).T / sizes
 
 
@@ -307,7 +313,7 @@ class _Calibrator:
     def search(self) -> tuple[Array, bool]:
         """The best factors, and whether the offsets stood still there."""
         factors = start = np.clip(self.present, *self.bounds)
-        offsets = self.betas(start) - self.betas(start, guiding=True)
+        offsets = self.offsets(start)
         for _ in range(_MOST_ROUNDS):
 
             def misses(trial: Array, offsets: Array = offsets) -> Array:
@@ -315,11 +321,24 @@ class _Calibrator:
 
             factors = least_penalty(misses, factors, self.bounds, self.step)
             earlier = offsets
-            offsets = self.betas(factors) - self.betas(factors, guiding=True)
-            noise = np.nan_to_num([(e.cov or 0) / max(e.beta, 1) for e in self.estimates(factors)], posinf=0)
-            if np.all(np.abs(offsets - earlier) <= _SETTLED + 3 * noise):
+            offsets = self.offsets(factors)
+            if self._same(offsets, earlier, factors):
                 return factors, True
         return factors, False
+
+    def offsets(self, factors: Array) -> Array:
+        return self.betas(factors) - self.betas(factors, guiding=True)
+
+    def _same(self, offsets: Array, others: Array, factors: Array) -> bool:
+        noise = np.nan_to_num([(e.cov or 0) / max(e.beta, 1) for e in self.estimates(factors)], posinf=0)
+        return bool(np.all(np.abs(offsets - others) <= _SETTLED + 3 * noise))
+
+    def _form_misleads(self, factors: Array) -> bool:
+        """An offset corrects FORM's β but not its slopes, on which the optimum rests as well."""
+        if self.study.surrogate:  # each further case would cost runs
+            return False
+        nearby = factors + np.diag(steps_from(factors, self.bounds, _ROUGH_STEP))
+        return not all(self._same(self.offsets(moved), self.offsets(factors), factors) for moved in nearby)
 
     @property
     def step(self) -> float:
@@ -329,10 +348,12 @@ class _Calibrator:
         self.betas(self.present)
         try:
             factors, settled = self.search()
+            self.by_form = not self._form_misleads(factors)
         except ProblemError:
-            if not self.by_form or self.study.method == "form":
+            if self.study.method == "form":
                 raise
             self.by_form = False  # FORM refuses the variables, or finds no design point
+        if not self.by_form:
             factors, settled = self.search()
         before = self.estimates(self.present)
         after = self.estimates(factors)
@@ -362,8 +383,9 @@ class _Calibrator:
             Code.NOT_SETTLED, "The factors had not settled when the search ended.", "Lower `target_cov`."
         )
         warnings = [] if settled else [unsettled]
+        warnings += filter(None, (rewritten_past(self.study.problem, self.study.case, n) for n in self.plan.factors))
         for name, value, bounds in zip(self.plan.factors, factors, self.bounds.T, strict=True):
-            if np.abs(value - bounds).min() < 1e-3 * np.ptp(bounds):
+            if np.abs(value - bounds).min() < 1e-3 * min(np.ptp(bounds), abs(value) + 1):
                 cause = f"{name} stands on its bound, {value:.4g}."
                 warnings.append(Notice(Code.ON_A_BOUND, cause, "Widen its bounds if the code allows."))
         if loose := ", ".join(self._undetermined(factors)):

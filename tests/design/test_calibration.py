@@ -108,3 +108,23 @@ def test_variables_that_form_cannot_take_are_calibrated_by_sampling():
 def test_a_bad_plan_is_named(situations, factors, words):
     with pytest.raises(rc.ProblemError, match=words):
         calibrate(normal_code("gamma_G"), situations, factors)
+
+
+@pytest.mark.slow
+def test_the_factors_follow_the_true_slopes_where_forms_are_wrong():
+    variables = {name: rc.Normal(mean=0, std=1) for name in "XY"}
+    problem = rc.Problem(variables, {"g": "z - X*where(Y > 1, k, 1)"}, constants={"z": 3, "k": 1})
+
+    def penalty(z):
+        rare = stats.norm.sf(1)
+        return (z - 3) ** 2 + (stats.norm.isf((1 - rare) * stats.norm.sf(z) + rare * stats.norm.sf(z / 2)) - 3) ** 2
+
+    found = rc.calibrate(problem, [{"k": 1}, {"k": 2}], {"z": (1, 8)}, target_beta=3)
+    assert found.factors["z"] == pytest.approx(optimize.minimize_scalar(penalty, bounds=(1, 8)).x, abs=0.05)
+
+
+def test_observations_that_rest_on_a_factor_are_said_to_move_with_it():
+    variables = {"R": rc.Lognormal(mean=30, cov=0.2), "Q": rc.Gumbel(mean=100, std=12)}
+    problem = rc.Problem(variables, {"g": "z*R - Q"}, constants={"z": 6}, observations={"proof": "z*R > 100"})
+    found = rc.calibrate(problem, [{}], {"z": (4, 12)}, target_beta=3, method="form")
+    assert "past_changed" in [warning.code for warning in found.warnings]
