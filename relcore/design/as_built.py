@@ -205,7 +205,7 @@ class _Restatement:
 
     def _model_was_seen(self) -> bool:
         from_model = self.statement.resting_on(self.statement.outputs)
-        formulas = [seen.formula for seen in self.statement.observations.values() if seen.formula]
+        formulas = [parse(seen.formula) for seen in self.problem.observations.values() if not seen.survived]
         return bool(self.survived) or any(formula.names & from_model for formula in formulas)
 
     def _run_model_twice(self) -> None:

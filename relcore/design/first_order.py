@@ -10,6 +10,7 @@ one step for each few steps of the design. Each g is divided by its slope, so th
 
 from __future__ import annotations
 
+import copy
 import math
 from typing import Any, ClassVar
 
@@ -31,6 +32,8 @@ from relcore.methods.search.surface import Surface
 _INNER_STEPS = 30  # of the search for a worst point
 _SHARES = (1, 0.5, 0.2, 0.05)  # of a mean-value step, tried in turn until g falls
 _POINT_AT_REST = 0.02  # in standard deviations
+_JUMP = 1.0  # likewise
+_MOST_LEFT = 6
 _DESIGN_AT_REST = 3e-4  # of each design variable's size
 _RESERVE = 0.0015  # in β: where FORM is exact, a close check then shows the target met
 _RADIUS = 1.5  # of one cycle, which may so change a size by a factor of 4.5
@@ -66,6 +69,10 @@ class Constraint:
         self.slopes = np.ones(len(cut))  # each member's |∇g|, which turns it into units of β
         self.flat = False  # g has no slope at u, so `slopes` only stand in
         self.shares = np.full(len(cut), 1 / len(cut))
+
+    @property
+    def has_own_point(self) -> bool:
+        return len(self.cut) == 1 and not self.flat and bool(self.u.any())
 
     def margin(self, g: Array) -> float:
         """In units of β, from every limit state's g at `u`.
@@ -143,7 +150,7 @@ class Sora(Optimiser):
 
     title = "SORA"
     _point_steps: ClassVar[int] = _INNER_STEPS
-    _design_steps: ClassVar[int] = 80
+    _design_steps: ClassVar[int] = 30
     _cycles: ClassVar[int] = 15
 
     def search(self, space: DesignSpace, rng: np.random.Generator) -> Proposal:
@@ -157,16 +164,19 @@ class Sora(Optimiser):
     def starting_at(self, space: DesignSpace, design: Array) -> Proposal:
         constraints = constraints_of(space)
         rounds: list[dict[str, Any]] = []
+        # Where g is the least of several modes, a worst point jumps between them. Each place that it left still binds.
+        left: list[Constraint] = []
         long_strides = 0
         while len(rounds) < self._cycles + min(long_strides, _LONG_STRIDES):
-            points_before = worst_points(constraints)
+            before = list(map(copy.copy, constraints))
             move_worst_points(constraints, space, design, self._point_steps)
-            move = self._cycle(space, constraints, design)
+            jumps = np.linalg.norm(worst_points(constraints) - worst_points(before), axis=1)
+            left += [old for old, jump in zip(before, jumps, strict=True) if jump > _JUMP and old.has_own_point]
+            move = self._cycle(space, constraints + left[-_MOST_LEFT:], design)
             design = move.design
             rounds.append(space.described(design))
             long_strides += move.stride > _RADIUS / 2
-            points_at_rest = np.allclose(points_before, worst_points(constraints), atol=_POINT_AT_REST)
-            if points_at_rest and move.stride < _DESIGN_AT_REST:
+            if jumps.max() < _POINT_AT_REST and move.stride < _DESIGN_AT_REST:
                 ending = SETTLED if move.stationary else UNSETTLED
                 return Proposal(design, rounds, ending=ending, shortfall=move.shortfall)
         return Proposal(design, rounds, ending=UNSETTLED, shortfall=move.shortfall)

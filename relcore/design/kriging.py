@@ -21,6 +21,7 @@ import param
 from relcore.arrays import Array
 from relcore.case.case import Case
 from relcore.case.snapshot import Snapshot
+from relcore.design.checking import aims_of
 from relcore.design.corrected import Corrected
 from relcore.design.first_order import Constraint, constraints_of, margins_of, move_worst_points, worst_points
 from relcore.design.space import OUT_OF_CALLS, SETTLED, UNSETTLED, DesignSpace, Optimiser, Proposal
@@ -29,7 +30,7 @@ from relcore.methods.kriging import Kriging
 from relcore.methods.results import Estimate
 from relcore.methods.review import reviewed
 from relcore.methods.surrogate import designs
-from relcore.methods.surrogate.assessment import Question
+from relcore.methods.surrogate.assessment import Assessment, Question
 from relcore.methods.surrogate.gaussian_process import one_thread
 from relcore.methods.surrogate.learner import Learner, varying_inputs
 from relcore.methods.surrogate.record import joined
@@ -41,7 +42,7 @@ _LEAST_SIZE = 0.02  # of the range: a variable near 0 must still be able to move
 # In units of β:
 _BAND_AT_WORST_POINT = 0.1
 _MAY_GOVERN = 0.15  # a limit state whose whole band is farther above its target than this needs no runs
-_RESERVE = 0.01  # above each target, for the surrogate's remaining error
+_ON_AIM = 0.008
 
 _LEAST_SAVING = 5e-4  # of the cost, from one round to the next
 _POINT_STEPS = 10
@@ -69,7 +70,6 @@ def within(space: DesignSpace, model: Evaluator, design: Array, radius: float) -
     local.start = design
     local.lower, local.upper = region(space, design, radius)
     local.span = local.upper - local.lower
-    local.targets = space.targets + _RESERVE
     return local
 
 
@@ -94,7 +94,9 @@ class SurrogateDesign(Optimiser):
         design, ending = self._approach(space, design, rounds)
         if ending != OUT_OF_CALLS:
             design, ending = self._correct(space, design, rounds)
-        return Proposal(design, rounds, ending=ending)
+        betas = rounds[-1].get("beta", {})
+        short = [event.target_beta - betas[event.name] for event in space.events if event.name in betas]
+        return Proposal(design, rounds, ending=ending, shortfall=max([0, *short]))
 
     def _begin(self, space: DesignSpace, design: Array) -> None:
         learner = self._learner
@@ -162,22 +164,29 @@ class SurrogateDesign(Optimiser):
 
     def _correct(self, space: DesignSpace, design: Array, rounds: list[dict[str, Any]]) -> tuple[Array, str]:
         learner = self._learner
+        space = space.without_implied()
+        aims = aims_of(space.targets, self.target_cov / 5)  # the check's sampling error, which adds to the band
         for _ in range(_MAX_CORRECTIONS):
-            learner.settle(self._questions(space.targeted_at(design)))
+            lowest, guess, _ = np.transpose([each.betas for each in self._settled(space, design)])
             local = within(space, learner.stand_in(), design, _CORRECTION_RADIUS)
+            with np.errstate(invalid="ignore"):
+                local.targets = aims + np.clip(np.nan_to_num(guess - lowest), 0, _BAND_AT_WORST_POINT)
             with one_thread():
-                design = Corrected().search(local, learner.rng).design
+                design = Corrected().starting_at(local, design, int(learner.rng.integers(2**31))).design
             calls = learner.model.calls
-            assessments = learner.settle(self._questions(space.targeted_at(design)))
+            assessments = self._settled(space, design)
             betas = {each.question.event.name: float(each.betas[1]) for each in assessments}
             rounds.append(space.described(design) | {"beta": betas})
             if any(each.doubt > 1 for each in assessments):
                 return design, UNSETTLED if learner.model.remaining else OUT_OF_CALLS
             held_back = local.on_bounds(design).keys() - space.on_bounds(design).keys()
-            excess = min(np.array(list(betas.values())) - space.targets)
-            if not held_back and (learner.model.calls == calls or abs(excess - _RESERVE) < _RESERVE):
+            excess = min([each.betas[0] for each in assessments] - aims)
+            if not held_back and (learner.model.calls == calls or 0 < excess < _ON_AIM):
                 return design, SETTLED
         return design, UNSETTLED
+
+    def _settled(self, space: DesignSpace, design: Array) -> list[Assessment]:
+        return self._learner.settle(self._questions(space.targeted_at(design)))
 
     def _questions(self, snapshot: Snapshot) -> list[Question]:
         def highest(target: float | None) -> float:
