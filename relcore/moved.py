@@ -32,6 +32,7 @@ _HOMES = {f"{old}.{name}": f"{new}.{name}" for (old, new), names in _CARRIED.ite
     "evaluation.evaluator": "",
     "evaluation.fingerprint": "",
     "files.sheets": "files.tables.sheets files.tables.numbers files.tables.reading",
+    "files.tables.header": "files.tables.headings files.tables.layout files.tables.roles",
     "formatting": "results.base",
     "methods.analyze": "studies.analysis methods.running",
     "methods.comparing": "studies.comparing.comparison studies.comparing.repeats",
