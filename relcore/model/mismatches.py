@@ -147,10 +147,12 @@ def _is_ratio_of_forces(term: _Term) -> bool:
 
 
 def _differ(first: _Term, second: _Term) -> bool:
-    """A number may be a conversion and a coefficient at once: 1.5 for 12/8, or 4 for 1000/250."""
+    if any(term.loose and not term.names for term in (first, second)):  # 1 + 0.02*t may be in any unit
+        return False
     if first.unit.dimension != second.unit.dimension:
         return not (first.loose or second.loose)
     decades = first.decades + second.decades
+    # A number may be a conversion and a coefficient at once: 1.5 for 12/8, or 4 for 1000/250.
     coefficient = 3 if decades >= math.log10(2) else 2 if decades else 0
     return abs(math.log10(first.unit.size) - math.log10(second.unit.size)) > decades + coefficient + _ALIKE
 

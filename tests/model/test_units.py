@@ -117,6 +117,8 @@ def test_unlike_terms_are_warned_of(formula, units):
         ("pi*R - S", "pi, R kN, S MN"),
         ("M - 1.5*w*L^2", "M kip-in, w klf, L ft"),
         ("limit - 22.5*w*L^4/(E*I)", "limit in, w klf, L ft, E ksi, I in4"),
+        ("limit - (1 + 0.02*x)", "limit %, x"),
+        ("phi - max(1, 0.5*theta)", "phi °, theta °"),
         ("4*L - sag", "L m, sag mm"),
         ("0.3*fck^(2/3) - s", "fck MPa, s MPa"),
         ("1000*a - b/1000", "a m, b μm"),
