@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -32,8 +33,8 @@ class Event:
 
     def margin(self, g: Array) -> Array:
         """One number for each point, 0 or less where the event occurs."""
-        margins = [g[:, cut[0]] if len(cut) == 1 else _all_of(g[:, cut]) for cut in self.cuts]
-        return margins[0] if len(margins) == 1 else np.min(margins, axis=0)
+        margins = (g[:, cut[0]] if len(cut) == 1 else _all_of(g[:, cut]) for cut in self.cuts)
+        return functools.reduce(np.minimum, margins)
 
 
 def _all_of(g: Array) -> Array:

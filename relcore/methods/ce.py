@@ -123,10 +123,12 @@ class CrossEntropy(Sampler):
         max_samples = min(self.max_samples(model, _MOST_SAMPLES) * len(tracks), model.remaining)
         sample.fill(self.required_cov, max_samples, bool(self.samples))
         estimates = [self._estimate(sample, surface, tracks, surface.margin(g)) for surface in surfaces]
+        drawn = len(sample)
+        del sample  # to make room for the checks' own
         known: dict[tuple[int, ...], MixtureFit] = {}  # a system's check builds on those of its members
         estimates = [_cross_checked(*pair, rng, known) for pair in zip(estimates, surfaces, strict=True)]
         levels = max(len(track.steps) for track in tracks.values())
-        return Findings(estimates, f"Took up to {levels} levels, then drew {len(sample):,} fresh points.")
+        return Findings(estimates, f"Took up to {levels} levels, then drew {drawn:,} fresh points.")
 
     def _estimate(self, sample: Sample, surface: Surface, tracks: dict[Any, _Track], ordinary: Array) -> Estimate:
         own = [tracks[cut] for cut in surface.event.cuts]

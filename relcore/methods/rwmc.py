@@ -52,7 +52,8 @@ _FIRST_BATCH = 10_000
 _MOST_SAMPLES = 4_000_000
 _MOST_NUMBERS = 20_000_000  # all the samples are held at once
 _KEPT_NUMBERS = 10_000_000  # past this, a result keeps the failed points and only the first of the others
-_BLOCK_NUMBERS = 500_000
+_BLOCK_NUMBERS = 250_000
+_MANY_VARIABLES = 20  # with more, points are held to seven digits once they have been run: enough for their weights
 _FIRST_CHECKPOINT = 4  # α matters at small N only
 _ONLY_ADDED = Notice(
     Code.LARGE_ERROR, "Only an added point failed, so this figure is about 1/N whatever the true Pf.", USE_AUTO
@@ -103,15 +104,16 @@ class RandomWeighted(Sampler):
             raise OutOfCalls
         snapshot = model.snapshot
         max_samples = min(max_samples, self.samples or _MOST_NUMBERS // snapshot.dimension)
-        x = np.empty((max_samples, snapshot.dimension))  # memory is taken only as it is filled
+        # Memory is taken only as it is filled.
+        x = np.empty((max_samples, snapshot.dimension), np.float32 if snapshot.dimension > _MANY_VARIABLES else float)
         margins = np.empty((len(snapshot.events), max_samples))
         drawn = 0
         while drawn < max_samples:
             count = min(self.samples or drawn or _FIRST_BATCH, max_samples - drawn)
             model.expect(count)
             for rows in _blocks(drawn, drawn + count, snapshot.dimension):
-                x[rows] = snapshot.joint.to_x(rng.standard_normal(x[rows].shape))
-                g = model(x[rows])
+                x[rows] = new = snapshot.joint.to_x(rng.standard_normal(x[rows].shape))
+                g = model(new)
                 margins[:, rows] = [event.margin(g) for event in snapshot.events]
             drawn += count
             if np.sum(margins[:, :drawn] <= 0, axis=1).min() >= self.required_cov**-2:
@@ -148,7 +150,7 @@ class RandomWeighted(Sampler):
             pf[position] = failure_probability(weights, margins <= 0)
             if count == len(x):
                 room = _KEPT_NUMBERS // (joint.dimension * len(model.snapshot.events))
-                kept = np.r_[(margin <= 0) | (np.arange(count) < (count if count <= room else room // 4)), True, True]
+                kept = np.r_[(margin <= 0) | (np.arange(count) < (count if count <= room else room // 10)), True, True]
                 kept[row] = True
                 log_weight = np.log(weights[kept] / weights.sum())
                 last = Points(np.vstack([x[kept[:-2]], added]), margins[kept], log_weight, count + 2, 0)

@@ -220,7 +220,10 @@ class GaussianMixture:
         return terms
 
     def logpdf(self, points: Array | Coordinates) -> Array:
-        return log_sum(self.log_terms(points))
+        block = _CACHED_NUMBERS // len(self.parts)
+        if isinstance(points, Coordinates) or len(points) <= block:
+            return log_sum(self.log_terms(points))
+        return np.concatenate([self.logpdf(points[start : start + block]) for start in range(0, len(points), block)])
 
     def broadened(self) -> GaussianMixture:
         return GaussianMixture(tuple(part.broadened() for part in self.parts), self.shares)

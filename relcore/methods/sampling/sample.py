@@ -84,7 +84,7 @@ class Sample:
         self.u = np.empty((0, density.dimension))
         self.g = np.empty((0, len(self.model.snapshot.response.names)))
         self.log_weight = np.empty(0)
-        self._x = self.u  # the kept points in their own units, which all the estimates share
+        self._kept = self.u, self.log_weight  # x and the weight of the kept points, which all the estimates share
 
     @staticmethod
     def held(snapshot: Snapshot) -> int:
@@ -97,16 +97,16 @@ class Sample:
     def extend(self, count: int) -> None:
         self.model.expect(count)
         block = max(_BLOCK_NUMBERS // max(self.density.dimension, len(self.density.parts)), _FIRST_BATCH)
-        g = [self.g]
-        log_weight = [self.log_weight]
-        for start in range(0, count, block):
-            u = self.density.draw(self._stream, min(block, count - start))
-            g.append(self.model.at_u(u))
-            log_weight.append(standard_logpdf(u) - self.density.logpdf(u))
-            if self.u.size < _KEPT_NUMBERS:
-                self.u = np.vstack([self.u, u])
-        self.g = np.vstack(g)
-        self.log_weight = np.concatenate(log_weight)
+        kept = [self.u]
+        g, log_weight = np.pad(self.g.T, ((0, 0), (0, count))).T, np.pad(self.log_weight, (0, count))
+        for start in range(len(self), len(g), block):
+            u = self.density.draw(self._stream, min(block, len(g) - start))
+            g[start : start + block] = self.model.at_u(u)
+            log_weight[start : start + block] = standard_logpdf(u) - self.density.logpdf(u)
+            if sum(each.size for each in kept) < _KEPT_NUMBERS:
+                kept.append(u)
+        self.u = np.vstack(kept) if len(kept) > 1 else self.u
+        self.g, self.log_weight = g, log_weight
 
     def log_terms(self, surface: Surface) -> Array:
         return np.where(surface.margin(self.g) <= 0, self.log_weight, -np.inf)
@@ -142,10 +142,10 @@ class Sample:
         margin = surface.margin(self.g)
         if not surface.survival:
             kept = len(self.u)
-            if len(self._x) < kept:
-                self._x = self.model.snapshot.joint.to_x(self.u)
-            log_weight = self.log_weight[:kept] - math.log(kept)
-            fields["_points"] = Points(self._x, margin[:kept].copy(), log_weight, kept, typical)
+            if len(self._kept[0]) < kept:
+                self._kept = self.model.snapshot.joint.to_x(self.u), self.log_weight[:kept] - math.log(kept)
+            x, log_weight = self._kept
+            fields["_points"] = Points(x, margin[:kept].copy(), log_weight, kept, typical)
         if self.has_failures(surface):
             return self._from_failures(surface, target_cov, fields)
         if not ordinary:
