@@ -1,9 +1,8 @@
-"""How right `auto` is over many seeds, beside OpenTURNS, and how its cost grows with the variables."""
+"""How right `auto` is over many seeds, beside OpenTURNS."""
 
 from __future__ import annotations
 
 import time
-import tracemalloc
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +12,7 @@ import numpy as np
 import relcore as rc
 from benchmarks.hard_set import Case, catalogue_set, hard_set
 from benchmarks.held_out import held_out
-from benchmarks.practice import as_function, many_loads, practice_set, relatives
+from benchmarks.practice import as_function, practice_set, relatives
 
 SEEDS = 20
 FEW_SEEDS = 5
@@ -132,22 +131,4 @@ def of_auto() -> Iterator[dict[str, Any]]:
             "ms": f"{1000 * np.median(runs[name].seconds):.0f}",
             **{f"OpenTURNS {method}": cells.get(method, "") for method in theirs},
             "We lose on": " and ".join(measure for measure, is_lost in lost.items() if is_lost),
-        }
-
-
-def of_growth() -> Iterator[dict[str, Any]]:
-    """Time and memory of `auto` against the number of loads that one strength must bear."""
-    for count in (10, 100, 365, 1000):
-        case = many_loads(count, 420)
-        runs = Runs.of(case, "auto", FEW_SEEDS)
-        tracemalloc.start()
-        rc.analyze(case.problem)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        yield {
-            "Loads": f"{count:,}",
-            "Error": _share(runs.worst_error),
-            "Calls": f"{np.median(runs.calls):,.0f}",
-            "ms": f"{1000 * np.median(runs.seconds):.0f}",
-            "Peak memory": f"{peak / 1e6:.0f} MB",
         }
