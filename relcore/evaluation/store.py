@@ -7,7 +7,7 @@ g (`about`, `runs`). Those two tables stay in an upgraded file, and go on answer
 
 from __future__ import annotations
 
-import dataclasses
+import hashlib
 import json
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -22,12 +22,14 @@ from relcore.errors import ProblemError, checking_keywords
 from relcore.evaluation.database import FORMAT, POINTS, SCHEMA, Database, FilePath, adding, opened
 from relcore.evaluation.runs import Evaluated, Runs
 from relcore.evaluation.spares import spares_of
+from relcore.formula import Formula
 from relcore.solvers.python_model import PythonModel, Values
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _FLOATS = "<f8"
+_LANDMARKS = np.arange(-6.0, 7.0)  # in u: a law is known by its values there
 
 
 def _packed(rows: Array) -> list[bytes]:
@@ -49,12 +51,17 @@ def _rows_of(owner: str, runs: Runs, error: str | None = None) -> list[tuple[Any
     return [(owner, inputs, None if error else outputs, error) for inputs, outputs in pairs]
 
 
-def _span(function: PythonModel) -> str:
-    """A function that is followed through time gives another g for each span of it, at the same inputs."""
+def _variant(function: PythonModel) -> str:
+    """A function that is followed through time is stored as a whole, so this tells apart all that lies around it."""
     if not isinstance(function, Lifetime):
         return ""
-    steps = [function.steps, function.survival, function.survived]
-    return " " + json.dumps([*dataclasses.astuple(function.walk.timeline), *steps], default=float)
+    walk, response = function.walk, function.walk.response
+    span = walk.timeline, function.steps, function.survival, function.survived
+    loads = [(load.name, load.chance, load.law.from_u(_LANDMARKS).tolist()) for load in walk.integrated]
+    parts = [*response.needed_definitions.items(), *response.limit_states.items()]
+    formulas = [(name, part.identity if isinstance(part, Formula) else None) for name, part in parts]
+    versions = [inner.version for inner in response.functions]
+    return " " + hashlib.sha256(repr((span, loads, formulas, walk.event.cuts, versions)).encode()).hexdigest()[:16]
 
 
 class Store:
@@ -64,16 +71,16 @@ class Store:
         self._db = db
         self.answers_from_format_1: bool | None = None  # None until that has been checked
         self.checked: set[str] = set()  # the keys whose runs are known to be this model's
-        self._unnamed_spans: dict[str, str] = {}
+        self._under_bare_name: dict[str, str] = {}  # for each stage, the variant that is
 
     def key(self, stage: Stage) -> str:
-        """What its runs are kept under. Release 0.2 named no span, so its runs go to the first that is asked for."""
-        span = _span(stage.function)
-        if span and stage.name not in self._unnamed_spans:
+        """What its runs are kept under. Release 0.2 knew no variants, so its runs go to the first that is asked for."""
+        variant = _variant(stage.function)
+        if variant and stage.name not in self._under_bare_name:
             query = "SELECT 1 FROM models WHERE name = ? AND inputs = ?"
-            unnamed = not self.is_format_1 and self._db.rows(query, stage.name, json.dumps(stage.columns))
-            self._unnamed_spans[stage.name] = span if unnamed else ""
-        return stage.name if span == self._unnamed_spans.get(stage.name) else stage.name + span
+            older = not self.is_format_1 and self._db.rows(query, stage.name, json.dumps(stage.columns))
+            self._under_bare_name[stage.name] = variant if older else ""
+        return stage.name if variant == self._under_bare_name.get(stage.name) else stage.name + variant
 
     def refusal(self, cause: str) -> ProblemError:
         return ProblemError(

@@ -197,7 +197,23 @@ def test_a_function_of_time_keeps_its_runs_apart_for_each_span(tmp_path):
         rc.analyze(decaying(31, rate=0.03), store=store)
 
 
-def test_the_runs_of_a_function_of_time_serve_where_the_store_names_no_span(tmp_path):
+@pytest.mark.slow
+def test_a_model_of_time_follows_its_loads_and_formulas_with_a_store(tmp_path):
+    model = rc.PythonModel(lambda R, t: R * (1 - 0.03 * t), ["capacity"], vectorized=True)
+
+    def loaded(mean, formula="capacity - Q"):
+        variables = {"R": rc.Lognormal(mean=300, cov=0.1), "Q": rc.Gumbel(mean=mean, std=22, every=1)}
+        return rc.Problem(variables, {"g": formula}, model=model, period=4)
+
+    store = tmp_path / "runs"
+    for problem in (loaded(200), loaded(220), loaded(220, "1.1*capacity - Q")):
+        stored, plain = (rc.analyze(problem, "form", starts=1, store=at)["g"] for at in (store, None))
+        assert stored.beta == pytest.approx(plain.beta)
+    stored, plain = (rc.rank(loaded(200), rough=True, store=at).to_dict()["variables"]["Q"] for at in (store, None))
+    assert stored["sigma_factor"] == pytest.approx(plain["sigma_factor"]) != 0
+
+
+def test_the_runs_of_a_function_of_time_serve_where_the_store_has_them_under_its_bare_name(tmp_path):
     store = tmp_path / "runs"
     rc.analyze(decaying(30), "mc", samples=5, store=store)
     with sqlite3.connect(store) as db:  # as release 0.2 wrote it
