@@ -16,7 +16,19 @@ from tests.releases import pickles
 from tests.releases.history import RELEASES, ROOT, extract, run_in
 
 # Gone, though something else has the same name now.
-NAMESAKES = {"Run", "design_points", "kind", "name", "names", "opened", "table_of", "word", "words"}
+NAMESAKES = {
+    "Run",
+    "cells_of",
+    "design_points",
+    "joined",
+    "kind",
+    "name",
+    "names",
+    "opened",
+    "table_of",
+    "word",
+    "words",
+}
 # The first release had no plots, and kept too little in these to draw them. A table's record has none.
 NO_PLOT = {("3f8241d", "most_probable_point"), ("3f8241d", "sweep"), ("6672827", "read_table")}
 # These have no R with a mean to set, or decline as a fresh result does.

@@ -1,11 +1,12 @@
-"""Variables and measurements from tables, with every cell accounted for.
+"""Variables and measurements from tables, by one rule.
 
-A file becomes `sheets` of cells (`workbooks`, `text`, `separators`). Each cell is read with its unit and scale
-(`numbers`, `units`, `headings`). Each row is then used, or the `record` says why not, or the reading stops with a
-question. The steps are:
+A cell that holds a number is dropped, scaled or changed only where arithmetic or an unmistakable mark proves it.
+Otherwise the user is told, by a warning in the `record` or by a question that stops the reading. The stages are:
 
-- for `measurements`: find the tables (`layout`), take one and its column (`choosing`), and drop the `summaries`;
-- for `variables`: find the `header`, give the columns their `roles`, and read each row's `names` and `parameters`.
+1. bytes become `sheets` of cells: `workbooks`, or `text` with its `separators`, `spacing` and `markup`;
+2. `layout` finds each table and its header;
+3. cells become `numbers`, with the `units` and scales that their `headings` state;
+4. the rows become `variables` (`roles`, `names`, `parameters`) or `measurements` (`choosing`, `summaries`).
 """
 
 from relcore.files.tables.reading import read_measurements, read_table, read_variables

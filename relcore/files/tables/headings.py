@@ -5,11 +5,17 @@ from __future__ import annotations
 import dataclasses
 import functools
 import re
-import unicodedata
+from collections.abc import Sequence
 
+from relcore.errors import ProblemError
 from relcore.files.tables import units
-from relcore.files.tables.numbers import FOOTNOTE, POWER_OF_TEN, plain
+from relcore.files.tables.numbers import FOOTNOTE, POWER_OF_TEN, is_bare_number, plain
+from relcore.files.tables.sheets import SAMPLED, Cell, text_of
+from relcore.model.distributions import Distribution, family_of
+from relcore.model.distributions.names import plain_key as key_of
 
+SURE = 3  # the score of a header that is surely one of variables
+_CENTRES = {"mean", "value", "characteristic", "median", "log_mean", "lambda", "lower", "minimum", "scale"}
 _LONGEST = 120  # characters of a heading that are looked at
 # Headings in lower case, without spaces, accents or punctuation.
 _WORDS = {
@@ -66,27 +72,26 @@ _WORDS = {
 }
 _ROLE_OF = {word: role for role, words in reversed(_WORDS.items()) for word in words.split()}
 # Headings of columns that name or date a row, and measure nothing.
+_NUMBERED = "specimen|sample|test|core|cube|cylinder|coupon|batch|lot|run|trial|row|record|serial|obs|site"
+_NUMBERED += "|station|borehole|probe|prufkorper|versuch|essai|eprouvette|muestra|probeta|ensayo"
 _LABEL = re.compile(
-    r"(?:(?:specimen|spec|sample|test|core|cube|cylinder|coupon|batch|lot|run|trial|item|case|row|record|reading|serial|"
-    r"sl|sr|s|lfd|obs|observation|measurement|point|site|station|borehole|heat|member|probe|prufkorper|versuch|essai|"
-    r"eprouvette|muestra|probeta|ensayo)?(?:no|nr|num|number|id|ref|code|name|label)"
-    r"|specimen|sample|test|core|cube|cylinder|coupon|batch|lot|run|trial|row|record|serial|obs|site|station|borehole"
-    r"|probe|prufkorper|versuch|essai|eprouvette|muestra|probeta|ensayo|index|idx|i|sn|unnamed0"
+    rf"(?:(?:{_NUMBERED}|spec|item|case|reading|sl|sr|s|lfd|observation|measurement|point|heat|member)?"
+    rf"(?:no|nr|num|number|id|ref|code|name|label)|{_NUMBERED}|index|idx|i|sn|unnamed0"
     r"|year|yr|wateryear|jahr|annee|ano|date|datum|month|timestamp)s?"
 )
 _SCALE = re.compile(
-    rf"(?:[×xX*·⋅]\s*)?(?<![0-9.])(?:{POWER_OF_TEN}|1[eE](?P<exponent>[-+]?[0-9]{{1,2}}))"
+    rf"(?:(?:[×*·⋅]|(?<![^\W\d])[xX])\s*)?(?<![0-9.])(?:{POWER_OF_TEN}|1[eE](?P<exponent>[-+]?[0-9]{{1,2}}))"
     r"|(?:[×*]|\b[xX])\s*1(?P<zeros>(?:[ ,]?0)+)(?![0-9.])"
-    r"|(?P<word>(?<!per )(?:\b[Ii]n )?\b(?:(?i:thousands?|millions?)\b|(?<![0-9.,])(?:1,?)?000['’]?s\b)(?: of\b)?"
-    r"|(?<!/)\b1000(?= \w)|(?<![0-9])['’]000\b|(?<=[^\W\d])/1,?000(?![0-9.])(?! ?\w))"
+    r"|(?P<word>(?:\b[Ii]n )?\b(?:(?i:thousands?|millions?)\b|(?<![0-9.,])(?:1,?)?000['’]?s\b)(?: of\b)?"
+    r"|(?<![0-9])['’]000\b|(?<=[^\W\d])/1,?000(?![0-9.])(?! ?\w))|(?P<bare>(?<![/0-9.,])\b1,?000(?= \w|[)\]]))"
 )
-_PERCENT = re.compile(
-    r"(?:\bin )?(?:(?<![0-9])(?<![0-9] )%|\bper ?cent\b|\bpct\b)(?: of(?: the)? mean)?", re.IGNORECASE
-)
+# What stands before a number that is a size or a condition of the test: "100 x 100", "after 1000 h", "N = 10^6".
+_CONDITION = re.compile(r"(?i)(?:(?<![\w^])(?!1\b)\d+ ?(?:[cm]?m|in)?|\b(?:at|after|per|for|to|under)|[@=<>≤≥]) *$")
+_LIFE = re.compile(r"life|time|period|duration|cycles|endurance|\bage\b|^N(?:_?f)?\b", re.IGNORECASE)
+_RAISED_MARK = re.compile(r"(?<=[A-Za-z]{4})[²³⁴-⁹]|(?<=[A-Za-z]{2})¹|(?<=\.)[¹²³⁴-⁹]")  # a footnote, and no power
+_PERCENT = re.compile(r"(?i)(?:\bin )?(?:(?<![0-9])(?<![0-9] )%|\bper ?cent\b|\bpct\b)(?: of(?: the)? mean)?")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_LOGARITHM = re.compile(
-    r"(?:of )?(?:ln|log ?e|natural log\w*)(?:[ _]?\w)?|(?:in )?ln.(?:space|units|scale)", re.IGNORECASE
-)
+_LOGARITHM = re.compile(r"(?i)(?:of )?(?:ln|log ?e|natural log\w*)(?:[ _]?\w)?|(?:in )?ln.(?:space|units|scale)")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -97,6 +102,7 @@ class Heading:
     scale: float = 1.0
     percent: bool = False
     remarks: tuple[str, ...] = ()  # what else stands in brackets
+    doubt: str = ""  # a number in it that may or may not be a scale
 
     @property
     def role(self) -> str | None:
@@ -116,11 +122,6 @@ class Heading:
         return self.words.endswith(("#", "№")) or bool(_LABEL.fullmatch(key_of(self.words)))
 
 
-def key_of(text: str) -> str:
-    """Text without its letter case, accents, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", text).casefold())
-
-
 def is_heading_word(text: str) -> bool:
     return key_of(text) in _ROLE_OF
 
@@ -129,57 +130,51 @@ def _role_of(words: str) -> str | None:
     """Plurals will do, and so will a symbol beside the words, as in "Std. dev. σ"."""
     if re.fullmatch(r"\d+(?:th)?(?:fractile|quantile|percentile)(?:value)?", key_of(words)):
         return "characteristic"
-    parts = words.split()
-    spellings = [words]
-    if len(parts) > 1 and (len(key_of(parts[-1])) == 1 or _ROLE_OF.get(key_of(parts[-1])) in ("mean", "std", "cov")):
-        head = " ".join(parts[:-1])
-        is_symbol = len(key_of(parts[-1])) == 1 or _ROLE_OF.get(key_of(head)) == _ROLE_OF[key_of(parts[-1])]
-        spellings += [head] if is_symbol else []
-    keys = [spelling for key in map(key_of, spellings) for spelling in (key, key.removesuffix("s"))]
+    head, _, last = map(key_of, words.rpartition(" "))
+    is_symbol = len(last) == 1 or _ROLE_OF.get(head) == _ROLE_OF.get(last) in ("mean", "std", "cov")
+    keys = [spelling for key in (head + last, head * is_symbol) for spelling in (key, key.removesuffix("s"))]
     return next((_ROLE_OF[key] for key in keys if key in _ROLE_OF), None)
 
 
-def scale_in(text: str) -> tuple[float, str]:
-    """The factor that "×10³" or "in thousands" states, and the text without it."""
+def scale_in(text: str, *, is_unit: bool = False) -> tuple[float, str, str]:
+    """The factor that "×10³" or "in thousands" states, the text without it, and its words if they are in doubt."""
     text = plain(text)
-    match = _SCALE.search(text)
-    if not match:
-        return 1.0, text
-    if match["word"]:
-        power = 6 if "million" in match["word"].lower() else 3
-    else:
-        power = match["zeros"].count("0") if match["zeros"] else int(match["power"] or match["exponent"])
+    match = next((found for found in _SCALE.finditer(text) if not _CONDITION.search(text[: found.start()])), None)
+    if not match or (re.match(r"[xX]10+\b", text) and not is_unit):  # X10 is a name
+        return 1.0, text, ""
+    before, after = text[: match.start()], text[match.end() :]
+    unit = re.split(r"[,;()\[\]]", after)[0].strip(" -")
+    # "Wind (1000 yr)" and "Strength (10^6 cycles)" state a condition, but "Life (10^6 cycles)" a scale.
+    is_span = units.is_duration(unit) or unit.lower().startswith("cycle")
+    is_count = match["bare"] and not units.is_unit(unit)
+    has_no_sign = match[0][0].isdigit() or before.rstrip().endswith("1")
+    if (is_span or is_count) and has_no_sign and not is_unit and not _LIFE.search(before):
+        return 1.0, text, match[0]
+    in_words = 6 if "million" in match[0].lower() else 3
+    power = match["power"] or match["exponent"] or (match["zeros"] or "").count("0") or in_words
+    may_be_name = re.match(r"X|Thousand$|Million$", match[0]) and not re.search(r"[(\[]", before)  # the steel X100
+    is_unsure = not is_unit and (match["bare"] or may_be_name)
     closes_bracket = match[0].endswith(")") and "(" not in match[0]
-    return float(f"1e{power}"), text[: match.start()] + (")" if closes_bracket else " ") + text[match.end() :]
+    return float(f"1e{power}"), before + (")" if closes_bracket else " ") + after, match[0] if is_unsure else ""
 
 
 @functools.lru_cache(maxsize=1024)
 def heading_of(text: str) -> Heading:
-    scale, rest = scale_in(FOOTNOTE.sub("", " ".join(text[:_LONGEST].split())))
+    scale, rest, doubt = scale_in(FOOTNOTE.sub("", _RAISED_MARK.sub("", plain(" ".join(text[:_LONGEST].split())))))
     rest, per_mille = re.subn(r"(?:\bin )?(?:‰|\bper ?mill?e\b)", " ", rest)
     scale = scale / 1000 if per_mille else scale
     rest, percents = _PERCENT.subn(" ", rest)
     rest = re.sub(r"\b(ln|log)\s*\((\w)\)", r"\1 \2", rest)
-    remarks = [
-        part.strip().removeprefix("in ") for inside in _BRACKETS.findall(rest) for part in re.split("[,;]", inside)
-    ]
+    remarks = [part.strip().removeprefix("in ") for part in re.split("[,;]", ",".join(_BRACKETS.findall(rest)))]
     words = " ".join(_BRACKETS.sub(" ", rest).split()).strip(" ,:")
     unit = next(filter(units.is_unit, remarks), "")
-    for mark in re.finditer(r" in |\s*[,/_]\s*| ", "" if unit else words):
-        tail = words[mark.end() :]
-        is_symbol = len(tail) == 1 and mark[0] in (" ", "_")  # the m of "Mean m" is no metre
-        if units.is_unit(tail) and not is_symbol and not _LABEL.fullmatch(key_of(words)):
-            unit = tail
-            words = words[: mark.start()]
+    # A unit may end the words, but the m of "Mean m" is a symbol, and "at 28 days" a condition.
+    for mark in re.finditer(r" in |\s*[,/]\s*|(?:_|(?<!\b\d)(?<!\d\d) )(?=..)", "" if unit else words):
+        if units.is_unit(words[mark.end() :]) and not _LABEL.fullmatch(key_of(words)):
+            words, unit = words[: mark.start()], words[mark.end() :]
             break
-    return Heading(
-        text=text,
-        words=words,
-        unit=unit,
-        scale=scale,
-        percent=bool(percents),
-        remarks=tuple(remark for remark in remarks if key_of(remark) and remark != unit),
-    )
+    others = tuple(remark for remark in remarks if key_of(remark) and remark != unit)
+    return Heading(text, words, unit, scale, bool(percents), others, doubt)
 
 
 def is_annotation(text: str) -> bool:
@@ -188,8 +183,32 @@ def is_annotation(text: str) -> bool:
     return not heading.words and (text[:1] in "([" or not heading.remarks)
 
 
-def joined(upper: str, lower: str) -> str:
-    """One heading from the two lines of a header."""
-    if not upper or not key_of(lower.replace("%", "p")) or upper == lower:
-        return upper or lower
-    return f"{upper} ({lower})" if is_annotation(lower) and lower[0] not in "([" else f"{upper} {lower}"
+def pair_in(heading: str) -> list[str]:
+    """The two headings in "Mean ± SD (MPa)" or "Mean (COV)"; or the one that any other is."""
+    match = re.fullmatch(r"(.+?)\s*(?:(?:±|\+/-|\+-)\s*([^(\[]+)|\(([^()]+)\))\s*(.*)", heading[:_LONGEST])
+    second = (match[2] or match[3]).strip() if match else ""
+    if not match or heading_of(match[1]).role != "mean" or heading_of(second).role not in ("std", "cov"):
+        return [heading]
+    shared = match[4] if heading_of(second).role == "std" else ""
+    return [f"{match[1]} {match[4]}".strip(), f"{second} {shared}".strip()]
+
+
+def score(cells: Sequence[Cell]) -> int:
+    """How many of the name, the distribution, the centre and the scatter of a variable these cells would head."""
+    texts = [text_of(cell) for cell in cells[:SAMPLED] if not is_bare_number(cell)]
+    roles = {heading_of(part).role for text in texts for part in pair_in(text)}
+    has_name = bool(roles & {"name", "symbol"}) or (len(cells) > 2 and cells[0] == "")
+    return sum([has_name, "distribution" in roles, bool(roles & _CENTRES), bool(roles & {"std", "cov"})])
+
+
+def is_header(cells: Sequence[Cell]) -> bool:
+    """Whether these cells surely head a table of variables."""
+    return len(cells) >= SURE and score(cells) >= SURE and not any(map(is_bare_number, cells))
+
+
+@functools.lru_cache(maxsize=1024)
+def family_in(cell: Cell) -> type[Distribution] | None:
+    try:
+        return family_of(FOOTNOTE.sub("", text_of(cell)[:80]).rstrip("¹²³⁴"))
+    except ProblemError:
+        return None

@@ -1,239 +1,209 @@
-"""Finding the tables of measurements in a sheet: their titles, their headers and their rows."""
+"""Finding the tables of a sheet: their titles, their headers and their rows."""
 
 from __future__ import annotations
 
+import bisect
 import dataclasses
 import functools
+import itertools
 import re
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
-from relcore.files.tables import units
-from relcore.files.tables.headings import heading_of, is_annotation, joined
-from relcore.files.tables.numbers import is_bare_number, is_meant_as_number, unit_in
-from relcore.files.tables.record import column_names
-from relcore.files.tables.sheets import SAMPLED, Cell, Row, Sheet, is_missing, text_of, tidied, transposed, width_of
-from relcore.files.tables.text import SPACE
+from relcore.files.tables import remarks, spacing, units
+from relcore.files.tables.headings import SURE, family_in, heading_of, is_annotation, is_header, is_heading_word, score
+from relcore.files.tables.numbers import has_number, is_meant_as_number, unit_in
+from relcore.files.tables.record import Choices, Log, column_names
+from relcore.files.tables.sheets import SAMPLED, SPACE, Cell, Row, Sheet, is_missing, text_of, usual_width, width_of
 
 WORD = "word"
-LETTER = "A"
-_MOST_SETTINGS = 40  # lines of a machine's settings or a cover sheet
+MOST_SETTINGS = 40  # lines of a machine's settings or a cover sheet
+_HEADER_LINES = 3
 
 
 @dataclasses.dataclass
 class Table:
     sheet: Sheet
     titles: list[Row]
+    header: list[Row]
     headings: list[str]
     rows: list[Row]
-    repeats: list[Row] = dataclasses.field(default_factory=list)  # of the header, further down
+    repeats: list[Row]  # of the header, further down
 
     @functools.cached_property
     def names(self) -> list[str]:
-        width = max(width_of(self.rows), len(self.headings))
-        return column_names([*self.headings, *[""] * (width - len(self.headings))])
+        return column_names([*self.headings, *[""] * (width_of(self.rows) - len(self.headings))])
 
     def is_headed(self, index: int) -> bool:
         return index < len(self.headings) and bool(self.headings[index])
 
-    @functools.cached_property
-    def is_settings(self) -> bool:
-        """Whether each row is about another thing, as in "Speed, 2" and "Width, 12.5"."""
-        shapes = Counter(map(label_shape, self.rows[:SAMPLED]))
-        is_series = any(shape != WORD and 2 * count > shapes.total() for shape, count in shapes.items())
-        return len(self.rows) == 1 or (not is_series and len(self.rows) <= _MOST_SETTINGS)
+    def cells_of(self, index: int) -> list[Cell]:
+        """What a column holds, in the first rows that have a number."""
+        return [row[index] for row in self.rows[:SAMPLED] if not is_missing(row[index]) and has_number(row)]
 
 
 def label_shape(row: Row) -> str:
     """What the labels of one series have in common: "S9" for S1 and S12, "9" for numbers, "A" for letters."""
-    first = next(cell for cell in row.cells if cell != "")
-    if is_meant_as_number(first):
+    label = row.filled[0]
+    if is_meant_as_number(label):
         return "9"
-    label = text_of(first)
     if re.search(r"\d", label):
         return re.sub(r"\d+", "9", re.sub(r"(?<![^\W\d])[^\W\d](?![^\W\d])", "A", label[:40]))
-    return LETTER if len(label) == 1 else WORD
+    return "A" if len(label) == 1 else WORD
 
 
-def tables_in(sheet: Sheet) -> list[Table]:
-    return [table for rows in _side_by_side(sheet.rows) for table in _stacked(sheet, rows)]
+def has_family(row: Row) -> bool:
+    return any(family_in(cell) for cell in row.cells[1:] if not is_meant_as_number(cell))
 
 
-def turned(table: Table) -> Table | None:
-    """The table with its rows as columns, if each row is a series with its name in front."""
-    rows = table.rows
-    longest = max(sum(map(is_meant_as_number, row.cells)) for row in rows[:SAMPLED])
-    if longest <= max(len(rows), 2) or (len(rows) > 1 and not table.is_settings):
-        return None
-    is_named = not any(is_meant_as_number(row.filled[0]) for row in rows)
-    if not is_named and (len(rows) > 1 or len([heading for heading in table.headings if heading]) > 1):
-        return None
-    header = [Row(0, list(table.headings))] if len(table.headings) > 1 else []
-    columns = transposed(header + rows)
-    if is_named:
-        return Table(table.sheet, table.titles, list(map(text_of, columns[0].cells)), columns[1:])
-    return Table(table.sheet, table.titles, table.headings, columns)
-
-
-def _side_by_side(rows: list[Row]) -> list[list[Row]]:
-    """Part a sheet at a blank column, where what stands beyond it has rows of its own."""
-    used = {index for row in rows for index, cell in enumerate(row.cells) if cell != ""}
-    for gap in (index for index in range(min(used, default=0), width_of(rows)) if index not in used):
-        left = {row.line for row in rows if any(map(is_meant_as_number, row.cells[:gap]))}
-        right = {row.line for row in rows if any(map(is_meant_as_number, row.cells[gap:]))}
-        if left and right and left != right:
-            return [
-                tidied(dataclasses.replace(row, cells=row.cells[:gap]) for row in rows),
-                tidied(dataclasses.replace(row, cells=[*[""] * gap, *row.cells[gap:]]) for row in rows),
-            ]
-        break
-    return [rows]
-
-
-def _stacked(sheet: Sheet, rows: list[Row]) -> Iterator[Table]:
-    is_data = [any(map(is_meant_as_number, row.cells)) for row in rows]
-    following: list[Row | None] = [None] * len(rows)  # the next row with a number in it
-    for index in range(len(rows) - 2, -1, -1):
-        following[index] = rows[index + 1] if is_data[index + 1] else following[index + 1]
+def tables_in(sheet: Sheet, skip: Collection[int]) -> Iterator[Table]:
+    """Each table is some rows of words, and then rows with numbers until a row opens another."""
+    rows = [row for row in sheet.rows if row.line not in skip]
+    is_data = list(map(has_number, rows))
+    data = list(itertools.compress(range(len(rows)), is_data))
     above: list[Row] = []
     body: list[Row] = []
     repeats: list[Row] = []
+    header: list[list[Cell]] = []  # the cells of the last rows above the body
+    of_variables = False
     previous = None  # the last row of this table with a number in it
-    for row, has_number, below in zip(rows, is_data, following, strict=True):
-        if body and any(row.cells == earlier.cells for earlier in above[-2:]):
+    for position, (row, is_numeric) in enumerate(zip(rows, is_data, strict=True)):
+        if body and row.cells in header and (not is_numeric or has_number(above[-1])):
             repeats.append(row)
             continue
-        if has_number and below and _is_numbered_header(row, previous, below):
-            has_number = False
-        if previous and _opens_table(row, has_number, previous, below):
-            yield _table(sheet, above, body, repeats)
-            above = []
-            body = []
-            repeats = []
-            previous = None
-        (body if body or has_number else above).append(row)
-        previous = row if has_number else previous
-    if body:
+        if not is_numeric or row.after_gap or len(body) <= MOST_SETTINGS:
+            start = bisect.bisect(data, position)
+            below = [rows[index] for index in data[start : start + MOST_SETTINGS]]
+            if is_numeric and below and _is_numbered_header(row, previous, below[0], of_variables):
+                is_numeric = False
+            if previous and _opens_table(row, is_numeric, previous, below, of_variables):
+                yield _table(sheet, above, body, repeats)
+                above, body, repeats, header, of_variables, previous = [], [], [], [], False, None
+        if body or is_numeric:
+            body.append(row)
+            previous = row if is_numeric else previous
+        else:
+            above.append(row)
+            header = [each.cells for each in above[-_HEADER_LINES - 1 :]]
+            of_variables = of_variables or is_header(row.cells)
+    if body or of_variables:
         yield _table(sheet, above, body, repeats)
 
 
-def _is_numbered_header(row: Row, previous: Row | None, below: Row) -> bool:
-    """A header with numbers in it, such as "Specimen, 7, 28" or "28 days"."""
-    if previous and label_shape(previous) != WORD:
+def record_surroundings(table: Table, choices: Choices, log: Log) -> None:
+    log.sheet = table.sheet.name
+    log.skip(table.sheet.comments, "a comment")
+    log.skip(table.titles, "above the header")
+    log.skip(table.repeats, "the header again")
+    log.skip((row for row in table.sheet.rows if row.line in choices.skip), "as asked")
+    remarks.warn_of_scales([row for row in table.sheet.comments + table.titles if row.line not in choices.skip], log)
+
+
+def _is_numbered_header(row: Row, previous: Row | None, below: Row, of_variables: bool) -> bool:
+    """A line of a header with numbers in it, such as "Specimen, 7, 28", "28 days" or the unit "10³ kN"."""
+    if not previous and is_missing(row[0]) and not is_missing(below[0]) and all(map(is_annotation, row.filled)):
+        return not re.search("[0-9][eE]", row.text)
+    if of_variables or (previous and label_shape(previous) != WORD) or has_family(row):
         return False
     numbers = [cell for cell in row.cells if is_meant_as_number(cell)]
     if all(units.is_duration(unit_in(cell)) for cell in numbers):
         return not any(units.is_duration(unit_in(cell)) for cell in below.cells)
-    is_alike = len(row.cells) == len(below.cells) and label_shape(below) not in (WORD, label_shape(row))
-    return is_alike and label_shape(row) == WORD and heading_of(text_of(row.filled[0])).is_label
+    is_alike = len(row.cells) == len(below.cells) and label_shape(row) == WORD != label_shape(below)
+    return is_alike and heading_of(row.filled[0]).is_label and (len(numbers) > 1 or text_of(numbers[0]).isdigit())
 
 
-def _opens_table(row: Row, has_number: bool, previous: Row, below: Row | None) -> bool:
-    """Whether a row begins another table. If in doubt it does not, and a fault in it is then asked about."""
-    if has_number and not row.after_gap:
-        return False
-    shape = label_shape(row)
-    shape_above = label_shape(previous)
-    if has_number:
-        return shape_above == WORD and shape != WORD and len(row.cells) != len(previous.cells)
-    if below is None or (shape == shape_above != WORD):
-        return False
-    if row.after_gap and (len(row.filled) > 1 or len(below.filled) == 1):
-        return not any(map(is_missing, row.filled))
-    if shape_above == WORD and (label_shape(below) != WORD or len(below.cells) != len(previous.cells)):
+def _opens_table(row: Row, is_numeric: bool, previous: Row, below: list[Row], of_variables: bool) -> bool:
+    """If in doubt it does not, and the row is then asked about. `below` are the next rows with a number."""
+    if not is_numeric and is_header(row.cells) and not has_family(row):
         return True
-    return len(row.filled) > 1 and heading_of(text_of(row.filled[0])).is_label
+    if (is_numeric and not row.after_gap) or not (below or is_numeric):
+        return False
+    if of_variables or (below and has_family(previous) and has_family(below[0])):
+        return not is_numeric and len(row.filled) > 1 and not any(map(has_family, [row, *below]))
+    shape, shape_above = label_shape(row), label_shape(previous)
+    if is_numeric:
+        return shape_above == WORD != shape and len(row.cells) != len(previous.cells)
+    if shape == shape_above != WORD:
+        return False
+    if row.after_gap and (len(row.filled) > 1 or len(below[0].filled) == 1):
+        return not any(map(is_missing, row.filled))
+    if shape_above == WORD and (label_shape(below[0]) != WORD or len(below[0].cells) != len(previous.cells)):
+        return True
+    return len(row.filled) > 1 and heading_of(row.filled[0]).is_label
 
 
 def _table(sheet: Sheet, above: list[Row], body: list[Row], repeats: list[Row]) -> Table:
-    while len(above) > 1 and _is_spoilt(above[-2], above[-1], body[0]):
-        body.insert(0, above.pop())
-    is_title = bool(above) and len(above[-1].filled) == 1 and usual_width(body) > 2 and sheet.separator != SPACE
-    if not above or (is_title and len(body) > 1):
-        if body[-1].unaligned and all(map(is_bare_number, body[-1].cells)):  # the short last line of a grid
-            body[-1] = dataclasses.replace(body[-1], unaligned=False)
-        return Table(sheet, above, [], body, repeats)
-    header = above.pop()
-    headings = [text_of(header.shown(index)) for index in range(max(len(header.cells), *header.merged, -1, 0) + 1)]
-    while headings and not headings[-1]:
-        headings.pop()
-    if above and _continues(above[-1], header):
-        upper = above.pop()
-        lower = [*headings, *[""] * (len(upper.cells) - len(headings))]
-        headings = [joined(text_of(upper[index]), text) for index, text in enumerate(lower)]
+    """The header is the one that names the roles of variables, or else the last that is no faulty row of the table."""
+    if above and len(body) > 1 and _numbers_columns(body[0], body[1]):
+        repeats.append(body.pop(0))
+    headers: list[list[Row]] = []
+    for row in above:
+        if headers and len(headers[-1]) < _HEADER_LINES and _continues(headers[-1][0], row):
+            headers[-1].append(row)
+        else:
+            headers.append([row])
+    has_families = any(map(has_family, body[:MOST_SETTINGS]))
+    header = max(reversed(headers), key=lambda lines: score(_headings(lines)), default=[])
+    if score(_headings(header)) + has_families < SURE and body:
+        while len(headers) > 1 and _is_spoilt(headers[-2][0], headers[-1][0], body[0]):
+            headers.pop()
+        header = headers[-1] if headers else []
+    start = above.index(header[0]) if header else len(above)
+    rows = above[start + len(header) :] + body
+    headings = _headings(header)
     if sheet.separator == SPACE:
-        headings, body = _fitted(headings, body)
-    if len(headings) == usual_width(body) - 1 > 0 and _has_row_names(headings, body):
-        headings.insert(0, "")
-    return Table(sheet, above, headings, body, repeats)
+        headings = spacing.fit(headings, rows, sheet.narrow)
+    elif sum(map(bool, headings)) == 1 and usual_width(body) > 2 and len(body) > 1:  # a title
+        headings = []
+    if len(headings) == usual_width(rows) - 1 > 0 and not is_header(headings) and _has_row_names(headings, rows):
+        headings = ["", *headings]
+    titles, header = (above[:start], header) if headings else (above[:start] + header, [])
+    return Table(sheet, titles, header, headings, rows, repeats)
+
+
+def _numbers_columns(row: Row, below: Row) -> bool:
+    """Some journals and forms number the columns in a line under the header: (1), (2), (3)."""
+    numbers = [str(number + 1) for number in range(len(row.cells))]
+    is_bare = len(numbers) > 2 and row.filled == numbers and (below.filled[0] == "1" or label_shape(below) != "9")
+    return is_bare or (len(numbers) > 1 and row.filled == [f"({number})" for number in numbers])
 
 
 def _continues(upper: Row, lower: Row) -> bool:
-    """Whether two lines make one header: the lower gives the units, or fills what the upper leaves blank."""
-    if all(is_annotation(text_of(cell)) for cell in lower.filled):
-        return True
-    return len(upper.filled) > 1 and any(upper[index] != "" for index, cell in enumerate(lower.cells) if cell == "")
+    """Whether a line gives the units of the header above it, fills what that leaves blank, or ends its words."""
+    texts = [text for text in lower.filled if not is_annotation(text)]
+    if not texts or len(upper.filled) < 2 or lower.cells == upper.cells or any(map(family_in, texts)):
+        return not texts
+    ends_words = all(map(is_heading_word, texts)) and 1 < len(lower.filled) <= len(upper.filled) and score(upper.cells)
+    first = next(index for index, cell in enumerate(upper.cells) if cell != "")
+    return bool(ends_words) or lower.cells[first : first + 1] == [""]
+
+
+def _headings(lines: list[Row]) -> list[str]:
+    """One heading for each column. "Standard" over "deviation" is one, but "Statistics" over "Mean" is a group."""
+    whole, members = [], []
+    for texts in ([text_of(row[index]) for row in lines] for index in range(width_of(lines))):
+        whole.append(functools.reduce(_joined, texts))
+        parts = [] if heading_of(whole[-1]).scale != 1 else [functools.reduce(_joined, texts[1:], ""), texts[0]]
+        members.append(next((text for text in (whole[-1], *parts) if heading_of(text).role), whole[-1]))
+    return members if is_header(members) else whole
+
+
+def _joined(upper: str, lower: str) -> str:
+    if not upper or upper == lower or not re.search(r"[^\W_]|[%‰°]", lower):
+        return upper or lower
+    return f"{upper} ({lower})" if is_annotation(lower) and lower[0] not in "([" else f"{upper} {lower}"
 
 
 def _is_spoilt(above: Row, row: Row, below: Row) -> bool:
-    """Whether `row` is a first measurement with a slip in it, and so not the header: `above` is."""
-    if len(above.cells) != len(below.cells) and not _is_blank_or_slip(row.cells[-1]):
-        return False
-    if len(row.filled) > 1 and all(is_annotation(text_of(cell)) for cell in row.filled):
-        return False
+    """Whether `row` is a first row of the table with a slip in it, and so not the header: `above` is."""
+    has_slip = is_missing(row.cells[-1]) or bool(re.fullmatch(r"\D{0,8}\d+[.,]\d+\D{0,2}", row.filled[-1]))
     is_in_series = label_shape(row) == label_shape(below) != WORD and len(below.cells) > 1
-    return is_in_series or _is_blank_or_slip(row.cells[-1]) or len(row.cells) < len(below.cells)
+    return has_slip or (len(above.cells) == len(below.cells) and (is_in_series or len(row.cells) < len(below.cells)))
 
 
-def _is_blank_or_slip(cell: Cell) -> bool:
-    return is_missing(cell) or bool(re.fullmatch(r"\D{0,8}\d+[.,]\d+\D{0,2}", text_of(cell)))
-
-
-def _has_row_names(headings: list[str], body: list[Row]) -> bool:
+def _has_row_names(headings: list[str], rows: list[Row]) -> bool:
     """R writes no heading over the names of the rows, so its header is one cell short."""
-    labels = [row[0] for row in body]
-    is_numbered = [text_of(label) for label in labels[:3]] == ["1", "2", "3"][: len(labels)]
-    is_whole = all(re.fullmatch(r"\d+", text_of(label)) for label in labels)
-    is_ordered = is_whole and all(int(a) < int(b) for a, b in zip(labels, labels[1:], strict=False))
-    is_named = not any(map(is_bare_number, labels)) and not any(map(is_meant_as_number, labels))
-    has_last = all(is_meant_as_number(row.cells[-1]) or is_missing(row.cells[-1]) for row in body)
-    return (is_numbered or is_ordered or (is_named and has_last)) and not heading_of(headings[0]).is_label
-
-
-def _fitted(headings: list[str], body: list[Row]) -> tuple[list[str], list[Row]]:
-    """Join the words of a heading or a label that single spaces have split."""
-    body = [_with_one_label(row) for row in body]
-    width = usual_width(body)
-    is_counted = all(label_shape(row) == WORD and is_bare_number(row[1]) for row in body[:2])
-    if is_counted and 0 < len(headings) == width - 1 and heading_of(headings[0]).is_label:  # "Core 1" under "Specimen"
-        body = [_with_label_of(row, 2) if len(row.cells) == width else row for row in body]
-        width -= 1
-    body = [dataclasses.replace(row, unaligned=False) if len(row.cells) == width else row for row in body]
-    words = " ".join(headings).split()
-    if len(headings) <= width:
-        return (words if len(headings) < width == len(words) else headings), body
-    phrases: list[str] = []
-    for word in filter(None, headings):
-        if phrases and (word[0].islower() or is_annotation(word) or heading_of(f"{phrases[-1]} {word}").is_label):
-            phrases[-1] += f" {word}"
-        else:
-            phrases.append(word)
-    if len(phrases) != width == 2 and heading_of(headings[0]).is_label:
-        phrases = [headings[0], " ".join(headings[1:])]
-    return (phrases if len(phrases) == width else []), body
-
-
-def usual_width(rows: list[Row]) -> int:
-    return Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-
-
-def _with_label_of(row: Row, count: int) -> Row:
-    return dataclasses.replace(row, cells=[" ".join(map(text_of, row.cells[:count])), *row.cells[count:]])
-
-
-def _with_one_label(row: Row) -> Row:
-    """ "Std. dev. 1.61" has two cells."""
-    first = next((index for index, cell in enumerate(row.cells) if is_meant_as_number(cell)), len(row.cells))
-    if first < 2 or not all(re.fullmatch(r"[a-z.:=]+", text_of(cell)) for cell in row.cells[1:first]):
-        return row
-    return _with_label_of(row, first)
+    labels = [text_of(row[0]) for row in rows[:SAMPLED]]
+    is_ordered = all(map(str.isdecimal, labels)) and all(int(a) < int(b) for a, b in itertools.pairwise(labels))
+    has_last = all(is_meant_as_number(row.cells[-1]) or is_missing(row.cells[-1]) for row in rows[:SAMPLED])
+    is_named = not any(map(is_meant_as_number, labels)) and has_last
+    return (labels[:3] == ["1", "2", "3"] or is_ordered or is_named) and not heading_of(headings[0]).is_label

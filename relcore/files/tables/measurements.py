@@ -2,148 +2,168 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from relcore.arrays import Array
 from relcore.errors import ProblemError, require
-from relcore.files.tables import summaries, units
+from relcore.files.tables import remarks, summaries, units
 from relcore.files.tables.choosing import chosen_columns, chosen_table
 from relcore.files.tables.headings import Heading, heading_of
-from relcore.files.tables.layout import WORD, Table, label_shape, usual_width
-from relcore.files.tables.numbers import Numbers, is_bare_number, is_meant_as_number, rounded, unit_in
-from relcore.files.tables.record import Choices, Log
-from relcore.files.tables.sheets import SAMPLED, Sheet, is_missing, text_of
-from relcore.files.tables.summaries import Entry
-from relcore.files.tables.text import SPACE
+from relcore.files.tables.layout import WORD, Table, label_shape
+from relcore.files.tables.numbers import YEARS, Amount, Numbers, is_bare_number, is_meant_as_number, rounded, unit_in
+from relcore.files.tables.record import Choices, Log, question
+from relcore.files.tables.sheets import SAMPLED, SPACE, Row, Sheet, is_missing, shapes_of, text_of, usual_width
+from relcore.files.tables.summaries import FEWEST_IN_SERIES, Entry
 from relcore.phrases import Phrase, advised
 
 _MULTIPLIERS = {"k", "K", "M", "G", "bn", "thousand", "million", "billion"}  # they follow a number, but are no unit
-_INLINE_SUMMARY = re.compile(r"([^\d:=]{1,40}?)\s*[:= ]\s*[-+−]?\d.*")  # as in "Mean: 30.98"
-_REJECTED = re.compile(r"invalid|discard|reject|exclud|outlier|\bvoid|run.?out", re.IGNORECASE)
-_LISTED = 8  # lines in a warning
+# What loggers write for "no value": nines, the ends of a machine's integers, and a few more.
+_CODE = re.compile(r"-?(?:9{2,}8?(?:\.9+)?|9\.99+|[78]{4,}|3276[78]|65535|[\d.]+e\+[23]\d)|-(?:1|9|9\.9|888|777)")
+_USUAL_CODES = (-99, -999, -9999, -999.9, -99.9, -99.99, 999, 9999, 99999, 999.9)
 
 
 def read(sheets: Sequence[Sheet], choices: Choices, log: Log) -> Array:
     table = chosen_table(sheets, choices, log)
     indices = chosen_columns(table, choices, log)
-    cells = [row[index] for row in table.rows for index in indices]
-    numbers = Numbers(cells, table.sheet.separator, choices.decimal)
-    if numbers.decimal is None:  # the other columns may show it
-        others = (cell for row in table.rows[:SAMPLED] for cell in row.cells if is_bare_number(cell))
-        wider = Numbers([*cells, *others], table.sheet.separator, None)
-        numbers = wider if wider.decimal or numbers.point_is_usual else numbers
-    if numbers.decimal == ",":
-        log.notes.append("The decimal mark is the comma.")
-    entries = {index: _measurements(table, index, numbers, choices, log) for index in indices}
-    require(any(entries.values()), "no measurement is left once the skipped rows are gone.")
+    others = [cell for row in table.rows[:SAMPLED] for cell in row.cells if is_bare_number(cell)]
+    numbers = Numbers((row[i] for row in table.rows for i in indices), table.sheet.separator, choices.decimal, others)
+    log.decimal(numbers.decimal)
+    entries = {index: _measurements(table, index, numbers, choices.keep, log) for index in indices}
+    pooled = [entry for column in entries.values() for entry in column]
+    require(pooled, "no measurement is left once the skipped rows are gone.")
     headings = {index: heading_of(table.names[index]) for index in indices}
-    stated = [heading.unit for heading in headings.values()]
-    written = Counter(entry.quantity.unit for column in entries.values() for entry in column if entry.quantity)
-    unit = next(filter(None, [*stated, *dict(written.most_common())]), "")
-    placed = []
+    written = dict(Counter(entry.amount.unit for entry in pooled).most_common())
+    unit = next(filter(None, [*(heading.unit for heading in headings.values()), *written]), "")
+    values: list[float] = []
     for index, column in entries.items():
-        values = _converted(column, headings[index], unit, log)
-        log.read(index, values, unit)
-        placed += [(entry.row.line, index, value) for entry, value in zip(column, values, strict=True)]
-    return np.array([value for *_, value in sorted(placed)])
+        converted = _converted(column, headings[index], unit, log)
+        log.read(index, converted, unit)
+        values += converted
+    return np.array(values)[np.argsort([entry.row.line for entry in pooled], kind="stable")]
+
+
+def _measurements(table: Table, index: int, numbers: Numbers, keep: Collection[int], log: Log) -> list[Entry]:
+    entries = summaries.without_labelled(_entries(table, index, numbers, log), index, keep, log)
+    while entries and entries[-1].fault and _is_note(entries[-1].row, index):
+        remarks.leave_out([entries.pop().row], "a note", log, remarks.may_be_result)
+    _check_faults(table, entries)
+    entries = summaries.without_unlabelled(entries, index, keep, log)
+    unsettled = [entry for entry in entries if entry.row.line not in keep]
+    summaries.check_strangers(unsettled, index, log)
+    _check_values(unsettled, log)
+    remarks.warn_of_marks([entry.row for entry in unsettled], log)
+    log.doubt([row for row, amount, _ in unsettled if amount.footnote], "qualified by its footnote mark", is_read=True)
+    # A first result that is written in words, or with another separator, passes for the header.
+    for row in table.header if entries and not entries[0].row.after_gap else []:
+        ends_in_value = re.search(r"[ ,;\t][0-9.,]{1,30}$", row.text) and remarks.may_hold_value(row)
+        if len(row.filled) == 1 and (ends_in_value or (table.titles and remarks.REJECTED.search(row.text))):
+            log.doubt([row], "a measurement")
+    return entries
 
 
 def _entries(table: Table, index: int, numbers: Numbers, log: Log) -> list[Entry]:
-    suffixes = {unit_in(row[index]) for row in table.rows if is_meant_as_number(row[index])}
-    suffix = suffixes.pop() if len(suffixes) == 1 else ""
+    cells = [row[index] for row in table.rows]
+    suffixes = {unit_in(shape) for shape in set(shapes_of(cells)) if is_meant_as_number(shape)}
     # A word that follows every number is their unit, even one that is not known.
+    suffix = unit_in(next(filter(is_meant_as_number, cells), "")) if len(suffixes) == 1 else ""
     unit = suffix if re.fullmatch(r"[^\W\d][\w/°.]*", suffix) and suffix not in _MULTIPLIERS else ""
     has_units = index + 1 < len(table.names) and heading_of(table.names[index + 1]).role == "unit"
     entries = []
-    for row in table.rows:
-        cell = row[index]
-        inline = _INLINE_SUMMARY.fullmatch(cell) if isinstance(cell, str) else None
-        if inline and summaries.is_possible_label(inline[1]):
-            log.skip([row], "a summary")
-        elif row.unaligned and any(map(is_meant_as_number, row.cells[1:])) and summaries.may_be_measurement(row):
-            entries.append(Entry(row, index, None, "a cell is missing, and the spacing does not show which."))
+    blank = []
+    for row, cell in zip(table.rows, cells, strict=True):
+        if row.unaligned and any(map(is_meant_as_number, row.cells[1:])) and not summaries.label_in(row[0]):
+            entries.append(Entry(row, Amount(math.nan), "a cell is missing, and the spacing does not show which."))
         elif is_missing(cell):
-            log.skip([row], "no value")
+            blank.append(row)
         else:
             try:
-                quantity = numbers.read(cell, unit)
+                entries.append(Entry(row, numbers.read(cell, unit)))
             except ProblemError as error:
-                entries.append(Entry(row, index, None, str(error)))
-                continue
-            if has_units and not quantity.unit and not is_missing(row.shown(index + 1)):
-                quantity = quantity._replace(unit=text_of(row.shown(index + 1)))
-            entries.append(Entry(row, index, quantity))
+                if summaries.is_inline(text_of(cell)):
+                    log.skip([row], "a summary")
+                else:
+                    entries.append(Entry(row, Amount(math.nan), str(error)))
+    for row, amount, _ in entries if has_units else []:
+        amount.unit = amount.unit or ("" if is_missing(row.shown(index + 1)) else text_of(row.shown(index + 1)))
+    # A row with no value may hold it in another cell, as when it has another separator.
+    usual = {form for entry in entries[:SAMPLED] for form in _forms(entry.row)}
+    odd = [row for row in blank if row[index] == "" and _forms(row) - usual and not summaries.is_inline(row.text)]
+    log.skip(blank, "no value")
+    remarks.leave_out(odd, "no value", log)
+    remarks.warn_of_scales([row for row in blank if len(row.filled) == 1 and row not in odd[:SAMPLED]], log)
     return entries
 
 
-def _measurements(table: Table, index: int, numbers: Numbers, choices: Choices, log: Log) -> list[Entry]:
-    entries = summaries.without_labelled(_entries(table, index, numbers, log), choices.keep, log)
-    while entries and _is_note(entries[-1]):
-        log.skip([entries.pop().row], "a note")
-    _check_faults(table, entries)
-    entries = summaries.without_unlabelled(entries, choices.keep, log)
-    summaries.check_strangers(entries, choices.keep)
-    marked = [
-        entry.row.place
-        for entry in entries
-        if (entry.quantity and entry.quantity.footnote) or any(_REJECTED.search(str(cell)) for cell in entry.others)
-    ]
-    if marked:
-        places = ", ".join(marked[:_LISTED])
-        log.warn(f"values with a footnote mark or a remark against them were read like the rest: {places}.")
-    return entries
+def _forms(row: Row) -> set[tuple[int, str]]:
+    """Where a row has digits, and the signs between them."""
+    return {(i, re.sub(r"\w+", "9", text_of(cell))) for i, cell in enumerate(row.cells) if re.search(r"\d", str(cell))}
 
 
-def _is_note(entry: Entry) -> bool:
-    row = entry.row
-    text = text_of(row[entry.index])
-    if not entry.fault or is_meant_as_number(row[entry.index]):
-        return False
+def _is_note(row: Row, index: int) -> bool:
+    text = text_of(row[index])
     is_prose = not re.search(r"\d", text) or len(text.split()) > 2 or bool(re.match(r"[^\d:]+:", text))
-    return is_prose and (not entry.others or (row.after_gap and label_shape(row) == WORD))
+    is_alone = len(row.filled) == 1 or (row.after_gap and label_shape(row) == WORD)
+    return is_prose and is_alone and not is_meant_as_number(row[index])
 
 
 def _check_faults(table: Table, entries: list[Entry]) -> None:
     """A cell that cannot be read is never skipped unasked, nor is a number that a separator has cut in two."""
     widths = {",": len(table.headings), SPACE: max(len(table.headings), usual_width(table.rows))}
     width = widths.get(str(table.sheet.separator)) if table.headings else None
-    for entry in entries:
-        row = entry.row
-        if entry.fault:
-            has_advice = isinstance(entry.fault, Phrase)
-            remedy = "" if has_advice else f"Correct it, or `pass skip=[{row.line}]`."
-            raise ProblemError(advised(f"{row.place}: " + entry.fault, remedy))
+    for row, _, fault in entries:
+        if fault:
+            remedy = "" if isinstance(fault, Phrase) else f"Correct it, or `pass skip=[{row.line}]`."
+            raise ProblemError(advised(f"{row.place}: " + fault, remedy))
         if width and len(row.cells) > width and is_bare_number(row.cells[-1]):
-            raise ProblemError(
-                f"{row.place}: it has more cells than the header. Put quotes round a number with a comma or a space."
-            )
+            fault = "it has more cells than the header. Put quotes round a number with a comma or a space."
+            raise ProblemError(f"{row.place}: {fault}")
+
+
+def _check_values(entries: list[Entry], log: Log) -> None:
+    """A code for a missing value stands apart from the others, and so does a heading that is a number."""
+    values = [entry.amount.value for entry in entries]
+    distinct = sorted(set(values))
+    codes = {value for value in distinct[:SAMPLED] + distinct[-SAMPLED:] if _CODE.fullmatch(f"{value:.9g}")}
+    ordinary = [value for value in values if value not in codes]
+    if len(ordinary) < 2:
+        return
+    least, greatest = min(ordinary), max(ordinary)
+    is_series = len(ordinary) >= FEWEST_IN_SERIES
+    for code in sorted(codes):
+        gap = max(least - code, code - greatest)
+        if gap > (greatest - least) / 2 or code < 0 <= least:
+            rows = [entry.row for entry in entries if entry.amount.value == code]
+            if is_series and code in _USUAL_CODES and gap > 10 * (greatest - least):
+                raise question(rows, "a code for a missing value")
+            log.doubt(rows, "a code for a missing value", is_read=True, can_keep=True)
+    first, *rest = values
+    is_far = min(rest) > 0 and not min(rest) / 2 <= first <= 2 * max(rest)
+    if is_series and is_far and entries[0].row.line == 1 and (first == len(rest) or first in YEARS):
+        raise question([entries[0].row], "a heading that gives their year or their number")
 
 
 def _converted(entries: list[Entry], heading: Heading, unit: str, log: Log) -> list[float]:
     """The values in one unit, times the scale that the heading states."""
-    if heading.scale != 1:
-        log.notes.append(f"{heading.text!r} was multiplied by {heading.scale:g}.")
-    quantities = [(entry.row, entry.quantity) for entry in entries if entry.quantity]
-    with_percent = [row for row, quantity in quantities if quantity.percent]
-    is_mixed = 0 < len(with_percent) < len(quantities)
+    log.scale(heading)
+    with_percent = [row for row, amount, _ in entries if amount.percent]
+    is_mixed = 0 < len(with_percent) < len(entries)
     if is_mixed and not heading.percent:
         raise ProblemError(
             f"{with_percent[0].place}: only some values have a per cent sign. Give it to all, or to none."
         )
     if with_percent and not is_mixed:
         log.notes.append("Values in per cent were read as fractions: 10% is 0.1.")
-    values = []
-    for row, quantity in quantities:
-        given = quantity.unit or heading.unit or unit
-        factor = units.ratio(given, unit)
-        if not factor:
-            raise ProblemError(f"{row.place}: {given} cannot be converted to {unit}. Give all the values in one unit.")
-        if factor != 1:
+    factors = {}
+    for written, row in {amount.unit: row for row, amount, _ in reversed(entries)}.items():
+        given = written or heading.unit or unit
+        factors[written] = heading.scale * (ratio := units.ratio(given, unit) or 0)
+        require(ratio, f"{row.place}: {given} cannot be converted to {unit}. Give all the values in one unit.")
+        if ratio != 1:
             log.notes.append(f"Values in {given} were converted to {unit}.")
-        factor *= heading.scale * (100 if is_mixed and quantity.percent else 1)
-        values.append(quantity.value if factor == 1 else rounded(quantity.value * factor))
-    return values
+    scaled = ((x.value, factors[x.unit] * (100 if is_mixed and x.percent else 1)) for _, x, _ in entries)
+    return [value if factor == 1 else rounded(value * factor) for value, factor in scaled]

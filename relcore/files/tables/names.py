@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from relcore.errors import ProblemError, quote
 from relcore.files.tables.headings import Heading, heading_of
 from relcore.files.tables.units import is_unit
 from relcore.formula import NAME
+from relcore.phrases import advised
 
 _SUBSCRIPTS = re.compile("[₀-₉ₐ-ₜᵢ-ᵪ]+")
 _LONGEST_SYMBOL = 3  # letters before any subscript
@@ -19,40 +21,37 @@ class Name(NamedTuple):
     name: str
     description: str
     heading: Heading  # the unit and the scale that stood beside it
+    may_be_several: bool = False
 
 
 def name_in(text: str) -> Name:
     """ "Yield strength, f_y (MPa)" gives f_y, and "f'c" gives fc."""
     if re.fullmatch(NAME, text):
         return Name(text, "", Heading(text))
-    parts = re.split(r"[,;] +| and |(?<=\d) ?(?:[-–]|to|\.\.\.|…) ?", text)
-    if (
-        len(parts) > 1
-        and all(re.fullmatch(NAME, part) and _is_symbol(part) for part in parts)
-        and not is_unit(parts[-1])
-    ):
+    if _lists_symbols(text):
         raise ProblemError(f"{quote(text)} could be one variable or several. Give each a row of its own.")
     heading = heading_of(re.sub(r"(?<=\w)[(\[](\d+)[)\]]", r"_\1", text))
     words = heading.words
-    symbols = list(filter(_is_symbol, heading.remarks))
     head, _, last = words.rpartition(" ")
     first, _, tail = words.partition(" ")
-    if _is_symbol(words):
-        symbol = words
-        description = ", ".join(heading.remarks)
-    elif symbols:
-        symbol = symbols[0]
-        description = words
-    elif _is_symbol(first.rstrip(",:")) and (first[-1:] in ",:" or tail[:2] in ("- ", "– ", "— ")):
-        symbol = first
-        description = tail.lstrip("-–— ")
-    elif len(head) > _LONGEST_SYMBOL and _is_symbol(last) and (head[-1] in ",:" or not _is_plain_word(last)):
-        symbol = last
-        description = head.rstrip(",:")
-    else:
-        symbol = words
-        description = words if " " in words else ""
-    return Name(_identifier(symbol) or text, description, heading)
+    readings = [  # each is a symbol and its description, the likeliest first
+        (words, ", ".join(heading.remarks)),
+        *((remark, words) for remark in heading.remarks),
+        (first * bool(re.match(r"\S+(?:[,:] | [-–—] )", words)), tail.lstrip("-–— ")),
+        (last * (len(head) > _LONGEST_SYMBOL and (head[-1] in ",:" or not _is_plain_word(last))), head.rstrip(",:")),
+    ]
+    symbol, description = next((pair for pair in readings if _is_symbol(pair[0])), (words, words * (" " in words)))
+    is_list = _lists_symbols(re.sub(r",? *(?:\.\.\.|…) *,? *| & ", ", ", words)) and not _is_plain_word(
+        first.lower()[:-1]
+    )
+    symbol = _SUBSCRIPTS.sub(lambda match: unicodedata.normalize("NFKC", match[0]), symbol)
+    name = re.sub(r"[\W_¹²³⁴-⁹]+", "_", re.sub(r"['′’`´$\\{}]|\^(?!\d)", "", symbol)).strip("_")
+    return Name(name or text, description, heading, is_list)
+
+
+def _lists_symbols(text: str) -> bool:
+    parts = re.split(r"[,;] +| and |(?<=\d) ?(?:[-–]|to|\.\.\.|…) ?", text)
+    return len(parts) > 1 and all(re.fullmatch(NAME, p) and _is_symbol(p) for p in parts) and not is_unit(parts[-1])
 
 
 def _is_symbol(text: str) -> bool:
@@ -66,7 +65,13 @@ def _is_plain_word(text: str) -> bool:
     return len(text) > 2 and text.isascii() and text.isalpha() and text.islower()
 
 
-def _identifier(symbol: str) -> str:
-    symbol = _SUBSCRIPTS.sub(lambda match: unicodedata.normalize("NFKC", match[0]), symbol)
-    symbol = re.sub(r"['′’`´$\\{}]|\^", "", symbol)
-    return re.sub(r"[\W_²³]+", "_", symbol).strip("_")
+def check_alphabet(names: Iterable[str], code_page: str | None) -> None:
+    """A lone Greek letter in an old code page cannot be told from an accented Latin one."""
+    for name in names if code_page and code_page != "cp1253" else ():
+        greek = name.encode(str(code_page), errors="replace").decode("cp1253", errors="replace")
+        if len(name.partition("_")[0]) <= _LONGEST_SYMBOL and re.search("[Α-ω]", greek):
+            cause = f"the name {name} could be the Greek {greek}, since the file does not say how it is encoded."
+            remedy = (
+                f'`Pass encoding="cp1253"` for {greek} or `encoding="{code_page}"` for {name}, or save it as UTF-8.'
+            )
+            raise ProblemError(advised(cause, remedy))

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import itertools
 import math
 import re
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 from relcore.errors import ProblemError, quote, require
 from relcore.files.tables import units
-from relcore.files.tables.sheets import Cell, Percentage, Unsaved
+from relcore.files.tables.sheets import Cell, Formatted, Row, Unsaved, shapes_of
 from relcore.phrases import advised
 
 YEARS = range(1800, 2200)
-_SIMPLE = re.compile(r"-?[0-9]{1,20}(?:[.,][0-9]{1,20})?")  # nearly every cell is one, so it is tried first
+_SIMPLE = re.compile(r"-?[0-9]{1,20}(?:[.,][0-9]{1,20})?(?:[eE][-+]?[0-9]{1,2})?")  # as most are, so it is tried first
 _LONGEST = 80  # characters in a cell that holds a number
 _PLAIN = str.maketrans("−–‐０１２３４５６７８９．％\u00a0\u202f\u2009", "---0123456789.%   ")
-_SUPERSCRIPTS = str.maketrans("⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹", "-+0123456789")
+SUPERSCRIPTS = str.maketrans("⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹", "-+0123456789")
 POWER_OF_TEN = r"10\s*(?:\^|\*\*)\s*[({]?(?P<power>[-+]?[0-9]{1,3})[)}]?"
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?)(?P<digits>[0-9.,]*[0-9][.,]?)"
@@ -27,12 +27,13 @@ _NUMBER = re.compile(
     re.DOTALL,
 )
 _GROUPED = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{2,3}})*[{mark}][0-9]{{3}}") for mark in ".,"}
-FOOTNOTE = re.compile(r"(?:\s*(?:[*†‡§ᵃᵇᶜᵈᵉ]+|\^\{?[a-e]\}?|\[\d{1,3}\]))+$")
+FOOTNOTE = re.compile(r"(?:\s*(?:[*†‡§ᵃᵇᶜᵈᵉ]|\^\{?[a-e]\}?|\[\d{1,3}\])|(?<=[0-9%)])(?<!\b10)(?:[¹²³⁴-⁹]|\^[a-z]))+$")
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1(?:\d{1,2}|(?:19|20)\d\d)(?:[ T].*)?|\d{1,2}:\d\d.*|\d{4}[-/]\d{2,4}")
-_ERROR = re.compile(r"#[A-Z/0]{3,}[!?]|Err:\d+|[-+]?inf", re.IGNORECASE)
+_ERROR = re.compile(r"#[A-Z/0]{3,}[!?]|Err:\d+|[-+]?inf|=[\w(].*", re.IGNORECASE)
 
 
-class Amount(NamedTuple):
+@dataclasses.dataclass(slots=True)
+class Amount:
     value: float  # 10% is 0.1
     percent: bool = False
     unit: str = ""
@@ -42,7 +43,7 @@ class Amount(NamedTuple):
 def plain(text: str) -> str:
     """Plain signs and spaces, and powers of ten as 10^n."""
     text = text.translate(_PLAIN)
-    text = re.sub(r"(?<![0-9])10([⁻⁺]?[⁰¹²³⁴-⁹]+)", lambda match: "10^" + match[1].translate(_SUPERSCRIPTS), text)
+    text = re.sub(r"(?<![0-9])10([⁻⁺]?[⁰¹²³⁴-⁹]+)", lambda match: "10^" + match[1].translate(SUPERSCRIPTS), text)
     return re.sub(r"([×xX*·⋅] ?10)(?=-[0-9])", r"\1^", text)  # a superscript that was lost in pasting
 
 
@@ -52,8 +53,6 @@ def is_date(text: str) -> bool:
 
 @functools.lru_cache(maxsize=4096)
 def _match(cell: str) -> re.Match[str] | None:
-    if _SIMPLE.fullmatch(cell):
-        return _NUMBER.fullmatch(cell)
     if len(cell) > _LONGEST or is_date(cell):
         return None
     text = FOOTNOTE.sub("", plain(cell).lstrip("'"))
@@ -64,7 +63,9 @@ def _match(cell: str) -> re.Match[str] | None:
 
 def unit_in(cell: Cell) -> str:
     """Whatever follows the number."""
-    match = _match(cell) if isinstance(cell, str) else None
+    if isinstance(cell, float):
+        return getattr(cell, "suffix", "").strip("%")
+    match = _match(cell)
     return match["rest"] if match else ""
 
 
@@ -81,7 +82,7 @@ def is_number(cell: Cell) -> bool:
 
 def is_meant_as_number(cell: Cell) -> bool:
     """A number, or what stands where one should: "<5", "31.2 ± 0.4", "12 blows", "#DIV/0!" or a formula."""
-    if isinstance(cell, float | Unsaved) or is_number(cell) or _ERROR.fullmatch(cell) or re.match(r"=[\w(]", cell):
+    if type(cell) is not str or _SIMPLE.fullmatch(cell) or is_number(cell) or _ERROR.fullmatch(cell):
         return True
     match = _match(cell.lstrip("<>≤≥~≈=$€£( "))
     if not match:
@@ -91,6 +92,10 @@ def is_meant_as_number(cell: Cell) -> bool:
     is_label = is_whole and not match["space"] and bool(re.match(r"[-_/]?[^\W_]", rest))  # 3a, 1-B, 28-day
     is_phrase = bool(re.search(r"\w\s+[^\W\d]", rest)) or (bool(match["percent"]) and rest[:1].isalpha())
     return not is_label and not (is_whole and is_phrase)
+
+
+def has_number(row: Row) -> bool:
+    return any(map(is_meant_as_number, reversed(row.cells)))  # labels come first, and take longer to tell
 
 
 def counts_up(values: Sequence[float]) -> bool:
@@ -122,39 +127,39 @@ def _decimal_shown(match: re.Match[str]) -> str | None:
     return {".": ",", ",": "."}[marks[0]] if len(set(marks)) == 1 else marks[-1]
 
 
-def _straddles_a_thousand(matches: Sequence[re.Match[str]]) -> bool:
-    """As 985 and 1.250 do: numbers that are of one size only if the point marks thousands."""
-    shapes = {re.sub("[0-9]", "0", match["digits"]) for match in matches}
-    return "000" in shapes and shapes <= {"000", "0.000", "00.000"}
-
-
 class Numbers:
     """Reads numbers with the decimal mark that the table as a whole shows."""
 
-    def __init__(self, cells: Iterable[Cell], separator: str | None, decimal: str | None) -> None:
-        matches = [match for cell in cells if isinstance(cell, str) and (match := _match(cell))]
-        shown = set(map(_decimal_shown, matches)) - {None}
+    def __init__(
+        self, cells: Iterable[Cell], separator: str | None, decimal: str | None, others: Iterable[Cell] = ()
+    ) -> None:
+        """The `others` are asked where the `cells` do not show it."""
+        own, wider = ([match for shape in {*shapes_of(each)} if (match := _match(shape))] for each in (cells, others))
+        shown = set(map(_decimal_shown, own)) - {None} or set(map(_decimal_shown, wider)) - {None}
         self.decimal = decimal or (next(iter(shown)) if len(shown) == 1 else None)
-        self.point_is_usual = separator != ";" and not shown and not _straddles_a_thousand(matches)
+        shapes = {match["digits"].replace("1", "0") for match in own}
+        straddles = "000" in shapes and shapes <= {"000", "0.000", "00.000"}  # 985 and 1.250 may be of one size
+        self.point_is_usual = separator != ";" and not shown and not straddles
+        self._is_settled = self.decimal or self.point_is_usual
+        self._thousands = "." if self.decimal == "," else ","
 
     def read(self, cell: Cell, unit: str = "") -> Amount:
         """The cell's quantity. After the number there may stand a known unit, or else `unit`."""
         if isinstance(cell, float):
             require(math.isfinite(cell), f"{cell} is not a finite number.")
-            return Amount(float(cell), percent=isinstance(cell, Percentage))
+            return Amount(float(cell), isinstance(cell, Formatted) and cell.suffix == "%", unit_in(cell))
+        if self._is_settled and self._thousands not in cell and _SIMPLE.fullmatch(cell):
+            return Amount(float(cell.replace(",", ".")))
         if isinstance(cell, Unsaved):
-            raise ProblemError(
-                f"the formula {quote(str(cell))} has no saved value. "
-                "Open the workbook in a spreadsheet program and save it again."
-            )
+            remedy = "Open the workbook in a spreadsheet program and save it again."
+            raise ProblemError(f"the formula {quote(str(cell))} has no saved value. {remedy}")
         match = _match(cell)
         if not match or not (is_number(cell) or match["rest"] == unit):
             raise ProblemError(f"{quote(cell)} is not a number.")
         exponent = int(match["exponent"] or match["power"] or 0) - (2 if match["percent"] else 0)
         value = float(f"{match['sign']}{self._digits(match, cell)}e{exponent}")
-        if not math.isfinite(value):
-            raise ProblemError(f"{quote(cell)} is too large.")
-        return Amount(value, bool(match["percent"]), match["rest"], footnote=bool(FOOTNOTE.search(cell)))
+        require(math.isfinite(value), f"{quote(cell)} is too large.")
+        return Amount(value, bool(match["percent"]), match["rest"], footnote=bool(FOOTNOTE.search(plain(cell))))
 
     def _digits(self, match: re.Match[str], cell: str) -> str:
         digits = match["digits"]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
 import re
 import warnings
@@ -14,14 +13,12 @@ from relcore.arrays import Array
 from relcore.errors import ProblemError, checking_keywords, quote, require, text, unknown, whole
 from relcore.files import storage
 from relcore.files.tables import choosing, measurements, variables, workbooks
-from relcore.files.tables.layout import Table
 from relcore.files.tables.record import Choices, Log, TableRecord
 from relcore.files.tables.roles import ROLES
-from relcore.files.tables.separators import split_measurements
-from relcore.files.tables.sheets import SAMPLED, Sheet
-from relcore.files.tables.text import MARKS, NONE, SPACE, split
+from relcore.files.tables.separators import NONE
+from relcore.files.tables.sheets import SPACE, Sheet
+from relcore.files.tables.text import sheet_of
 from relcore.model.distributions import Distribution
-from relcore.phrases import advised
 
 Source = storage.FilePath | bytes
 _SEPARATORS = {"tab": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}
@@ -81,46 +78,9 @@ def read_table(
     <BLANKLINE>
     Skipped line 5 (a summary): Mean 31.4 MPa
     """
-    require(
-        isinstance(source, str | bytes | os.PathLike), f"expected a path, bytes or pasted text, not {quote(source)}."
-    )
     if kind not in (None, "variables", "measurements"):
         raise unknown("kind", kind, ["variables", "measurements"])
-    choices = _checked(column, roles, skip, keep, separator, decimal)
-    is_path = not isinstance(source, bytes) and not _is_pasted(source)
-    log = Log()
-    names: list[str] = []
-    content: Any = None
-    question = ""
-    try:
-        data = source if isinstance(source, bytes) else _content_of(source)
-        opened = _opened(data, encoding, log)
-        if isinstance(opened, str):
-            require(sheet is None, "it is text, which has no sheets. Leave sheet out.")
-        else:
-            names = [str(each.name) for each in opened]
-            opened = _chosen_sheets(opened, sheet, log)
-        kind = kind or ("variables" if not column and _has_variables(opened, choices) else "measurements")
-        if kind == "variables":
-            content = variables.read(_tables_of_variables(opened, choices), choices, log)
-            _check_alphabet(content, data, encoding)
-        else:
-            sheets = [split_measurements(opened, choices.separator, decimal)] if isinstance(opened, str) else opened
-            content = measurements.read(sheets, choices, log)
-    except ProblemError as error:
-        question = f"{source!s}: " + str(error) if is_path else str(error)
-    return TableRecord(
-        kind=kind or "measurements",
-        sheet=log.sheet,
-        sheets=tuple(names),
-        columns=tuple(log.columns.values()),
-        roles=ROLES if kind == "variables" else choosing.ROLES,
-        skipped=tuple(sorted(set(log.skipped))),
-        notes=tuple(dict.fromkeys(log.notes)),
-        warnings=tuple(dict.fromkeys(log.warnings)),
-        question=question,
-        _content=content,
-    )
+    return _read(source, kind, _checked(column, sheet, roles, skip, keep, separator, decimal, encoding))
 
 
 @checking_keywords
@@ -136,8 +96,7 @@ def read_variables(
 ) -> dict[str, Distribution]:
     """Read variables from a table with the columns name, distribution, mean, and std or cov.
 
-    A doubt raises a ProblemError that names both readings. Numbers that were left out without being understood
-    give a warning.
+    A doubt gives a warning, or raises a ProblemError that names both readings.
 
     Parameters
     ----------
@@ -154,17 +113,8 @@ def read_variables(
     >>> read_variables("Name;Type;Mean;CoV\\nR;Log-Normal;300,5;10%")
     {'R': Lognormal(mean=300.5, cov=0.1)}
     """
-    record = read_table(
-        source,
-        "variables",
-        sheet=sheet,
-        roles=roles,
-        skip=skip,
-        separator=separator,
-        decimal=decimal,
-        encoding=encoding,
-    )
-    return _announced(record).variables
+    choices = _checked(None, sheet, roles, skip, (), separator, decimal, encoding)
+    return _announced(_read(source, "variables", choices)).variables
 
 
 @checking_keywords
@@ -182,8 +132,7 @@ def read_measurements(
 ) -> Array:
     """Read one column of measurements from a table, without its titles, specimen numbers and summary rows.
 
-    A doubt raises a ProblemError that names both readings. Numbers that were left out without being understood
-    give a warning.
+    A doubt gives a warning, or raises a ProblemError that names both readings.
 
     Parameters
     ----------
@@ -200,19 +149,36 @@ def read_measurements(
     >>> read_measurements("Specimen;Strength\\nA;31,5\\nB;29,8").tolist()
     [31.5, 29.8]
     """
-    record = read_table(
-        source,
-        "measurements",
-        column=column,
-        sheet=sheet,
-        roles=roles,
-        skip=skip,
-        keep=keep,
-        separator=separator,
-        decimal=decimal,
-        encoding=encoding,
+    choices = _checked(column, sheet, roles, skip, keep, separator, decimal, encoding)
+    return _announced(_read(source, "measurements", choices)).values
+
+
+def _read(source: Source, kind: str | None, choices: Choices) -> TableRecord:
+    is_source = isinstance(source, str | bytes | os.PathLike)
+    require(is_source, f"expected a path, bytes or pasted text, not {quote(source)}.")
+    is_path = not _is_content(source)
+    log = Log()
+    content: Any = None
+    question = ""
+    try:
+        data: Any = storage.read_bytes(source, limits.TABLE_FILE_BYTES) if is_path else source  # type: ignore[arg-type]
+        sheets = _sheets(data, choices, log)
+        kind = kind or ("variables" if not choices.column and variables.are_in(sheets) else "measurements")
+        content = (variables if kind == "variables" else measurements).read(sheets, choices, log)
+    except ProblemError as error:
+        question = f"{source!s}: " + str(error) if is_path else str(error)
+    return TableRecord(
+        kind=kind or "measurements",
+        sheet=log.sheet,
+        sheets=log.sheets,
+        columns=tuple(log.columns.values()),
+        roles=ROLES if kind == "variables" else choosing.ROLES,
+        skipped=tuple(sorted(set(log.skipped))),
+        notes=tuple(dict.fromkeys(log.notes)),
+        warnings=tuple(dict.fromkeys(log.warnings)),
+        question=question,
+        _content=content,
     )
-    return _announced(record).values
 
 
 def _announced(record: TableRecord) -> TableRecord:
@@ -221,107 +187,48 @@ def _announced(record: TableRecord) -> TableRecord:
     return record
 
 
-def _checked(column: Any, roles: Any, skip: Any, keep: Any, separator: Any, decimal: Any) -> Choices:
+def _checked(*options: Any) -> Choices:
+    column, sheet, roles, skip, keep, separator, decimal, encoding = options
     require(decimal in (None, ".", ","), 'decimal must be "." or ",".')
     require(roles is None or isinstance(roles, Mapping), "roles must be a dict from headings to roles.")
     for name, lines in (("skip", skip), ("keep", keep)):
         require(isinstance(lines, Collection) and not isinstance(lines, str), f"{name} must be a list of line numbers.")
     if separator is not None:
         separator = _SEPARATORS.get(text(separator, "separator"), separator)
-        require(
-            separator == NONE or (len(separator) == 1 and separator not in '"\r\n'),
-            'separator must be one character, or "tab", "space" or "none".',
-        )
-    return Choices(
-        column=text(column, "column") if column else None,
-        roles={text(name, "a heading in roles"): text(role, "a role") for name, role in (roles or {}).items()},
-        skip={whole(line, "a line in skip", 1) for line in skip},
-        keep={whole(line, "a line in keep", 1) for line in keep},
-        separator=separator,
-        decimal=decimal,
-    )
+        is_known = separator == NONE or (len(separator) == 1 and separator not in '"\r\n')
+        require(is_known, 'separator must be one character, or "tab", "space" or "none".')
+    column = text(column, "column") if column else None
+    roles = {text(name, "a heading in roles"): text(role, "a role") for name, role in (roles or {}).items()}
+    skip = {whole(line, "a line in skip", 1) for line in skip}
+    keep = {whole(line, "a line in keep", 1) for line in keep}
+    return Choices(column, sheet, roles, skip, keep, separator, decimal, encoding)
 
 
-def _is_pasted(source: storage.FilePath) -> bool:
+def _is_content(source: Source) -> bool:
     """Several lines are pasted text, and so is one line of numbers that names no file."""
     if not isinstance(source, str):
-        return False
-    is_numbers = bool(re.fullmatch(r"[-+−\d.,;\seE]+", source)) and not os.path.exists(source)
-    return is_numbers or bool(re.search("[\r\n]", source))
+        return isinstance(source, bytes)
+    is_numbers = re.fullmatch(r"[-+−\d.,;\seE]+", source) and not os.path.exists(source)
+    return bool(is_numbers or re.search("[\r\n]", source))
 
 
-def _content_of(source: storage.FilePath) -> str | bytes:
-    return str(source) if _is_pasted(source) else storage.read_bytes(source, limits.TABLE_FILE_BYTES)
-
-
-def _opened(data: str | bytes, encoding: str | None, log: Log) -> str | list[Sheet]:
+def _sheets(data: str | bytes, choices: Choices, log: Log) -> list[Sheet]:
+    """The sheets to look in."""
     storage.check_size(len(data), limits.TABLE_FILE_BYTES)
-    if isinstance(data, bytes) and workbooks.is_workbook(data):
-        return workbooks.worksheets(data)
-    if isinstance(data, bytes) and not encoding and not storage.encoding_of(data).startswith("utf"):
-        log.notes.append(f"The text is not Unicode, and was read as {storage.encoding_of(data)}.")
-    return storage.decode(data, encoding)
-
-
-def _chosen_sheets(sheets: list[Sheet], wanted: str | int | None, log: Log) -> list[Sheet]:
-    if wanted is None:
-        return [sheet for sheet in sheets if not sheet.hidden]
-    by_name = {str(sheet.name): sheet for sheet in sheets}
-    spellings = {str(position): sheet for position, sheet in enumerate(sheets)}
-    if isinstance(wanted, str):
-        spellings |= {name.strip().casefold(): sheet for name, sheet in by_name.items()} | by_name
-    chosen = spellings.get(str(wanted)) or spellings.get(str(wanted).strip().casefold())
-    if chosen is None:
-        raise unknown("sheet", wanted, by_name)
-    log.sheet = chosen.name
-    return [chosen]
-
-
-def _has_variables(opened: str | list[Sheet], choices: Choices) -> bool:
-    top = "\n".join(opened.split("\n")[:SAMPLED]) if isinstance(opened, str) else opened
-    return any(map(variables.is_sure, _tables_of_variables(top, choices)))
-
-
-def _tables_of_variables(opened: str | list[Sheet], choices: Choices) -> list[Table]:
-    if not isinstance(opened, str):
-        return variables.find(opened)
-    marks = [choices.separator] if choices.separator else [*(mark for mark in MARKS if mark in opened), SPACE]
-    tables: list[Table] = []
-    for mark in marks:
-        if mark != SPACE:
-            tables += variables.find([split(opened, mark)])
-        else:
-            tables += _spaced_tables(opened, choices)
-        sure = list(filter(variables.is_sure, tables))
-        if sure:
-            return sure
-    return tables
-
-
-def _spaced_tables(opened: str, choices: Choices) -> list[Table]:
-    """Wide gaps part the cells if that gives a table which can be read; otherwise every space does."""
-    wide = variables.find([split(opened, SPACE)])
-    with contextlib.suppress(ProblemError):
-        variables.read(wide, choices, Log())
-        return wide
-    narrow = variables.find([split(opened, SPACE, narrow=True)])
-    with contextlib.suppress(ProblemError):
-        variables.read(narrow, choices, Log())
-        return narrow
-    return wide + narrow
-
-
-def _check_alphabet(names: Collection[str], data: str | bytes, encoding: str | None) -> None:
-    """A lone Greek letter in an old code page cannot be told from an accented Latin one."""
-    if encoding or isinstance(data, str) or workbooks.is_workbook(data):
-        return
-    guess = storage.encoding_of(data)
-    if guess.startswith("utf") or guess == "cp1253":
-        return
-    for name in names:
-        stem = name.partition("_")[0]
-        greek = name.encode(guess, errors="replace").decode("cp1253", errors="replace")
-        if len(stem) <= 3 and re.search("[Α-ω]", greek):
-            cause = f"the name {name} could be the Greek {greek}, since the file does not say how it is encoded."
-            remedy = f'`Pass encoding="cp1253"` for {greek} or `encoding="{guess}"` for {name}, or save it as UTF-8.'
-            raise ProblemError(advised(cause, remedy))
+    if isinstance(data, str) or not workbooks.is_workbook(data):
+        if isinstance(data, bytes) and not choices.encoding and not storage.encoding_of(data).startswith("utf"):
+            log.code_page = storage.encoding_of(data)
+            log.notes.append(f"The text is not Unicode, and was read as {log.code_page}.")
+        require(choices.sheet is None, "it is text, which has no sheets. Leave sheet out.")
+        return [sheet_of(storage.decode(data, choices.encoding), choices.separator, choices.decimal)]
+    sheets = {str(sheet.name): sheet for sheet in workbooks.worksheets(data)}
+    log.sheets = tuple(sheets)
+    if choices.sheet is None:
+        return [sheet for sheet in sheets.values() if not sheet.hidden]
+    spellings = {str(position): name for position, name in enumerate(sheets)}
+    if isinstance(choices.sheet, str):
+        spellings |= {name.strip().casefold(): name for name in sheets} | {name: name for name in sheets}
+    log.sheet = spellings.get(str(choices.sheet)) or spellings.get(str(choices.sheet).strip().casefold())
+    if log.sheet is None:
+        raise unknown("sheet", choices.sheet, sheets)
+    return [sheets[log.sheet]]

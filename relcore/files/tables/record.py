@@ -7,12 +7,13 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from relcore.arrays import Array
-from relcore.errors import ProblemError, require, require_known, unknown
-from relcore.files.tables.headings import heading_of, key_of
-from relcore.files.tables.sheets import Row, is_missing
+from relcore.errors import ProblemError, quote, require, require_known, unknown
+from relcore.files.tables.headings import Heading, heading_of, key_of
+from relcore.files.tables.sheets import SAMPLED, Row, is_missing
 from relcore.formatting import counted, short
 from relcore.model.distributions import Distribution
 from relcore.notices import Code, Notice
+from relcore.phrases import advised
 from relcore.results.base import Column, Tabular
 
 IGNORE = "ignore"
@@ -114,16 +115,17 @@ class TableRecord(Tabular):
         return [*lines, *self.notes, *("Warning: " + warning for warning in self.warnings)]
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Choices:
+class Choices(NamedTuple):
     """What the user has settled."""
 
     column: str | None
+    sheet: str | int | None
     roles: Mapping[str, str]
     skip: Collection[int]
     keep: Collection[int]
     separator: str | None
     decimal: str | None
+    encoding: str | None
 
     def roles_by_index(self, names: Sequence[str], allowed: Collection[str]) -> dict[int, str]:
         require_known("role", allowed, *self.roles.values())
@@ -135,6 +137,8 @@ class Log:
     """The record while it is being written."""
 
     sheet: str | None = None
+    sheets: tuple[str, ...] = ()
+    code_page: str | None = None  # that was guessed, for text that is not Unicode
     columns: dict[int, TableColumn] = dataclasses.field(default_factory=dict)
     skipped: list[Skipped] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
@@ -142,6 +146,26 @@ class Log:
 
     def warn(self, cause: str, remedy: str = "") -> None:
         self.warnings.append(Notice(Code.TABLE, cause, remedy))
+
+    def doubt(self, rows: Sequence[Row], other_reading: str, *, is_read: bool = False, can_keep: bool = False) -> None:
+        """One warning for rows that were read, or left out, without proof."""
+        if rows:
+            more = f" So it is with {counted(len(rows) - 1, 'more row')}." if len(rows) > 1 else ""
+            cause = f"{quote(rows[0].text)} was {'read' if is_read else 'left out'}, but may be {other_reading}.{more}"
+            lines = [row.line for row in rows[:SAMPLED]]
+            remedy = f"`Pass keep={lines}` or `skip={lines}`." if can_keep else f"Correct it, or `pass skip={lines}`."
+            self.warn(f"{rows[0].place}: {cause}", remedy)
+
+    def decimal(self, mark: str | None) -> None:
+        self.notes += ["The decimal mark is the comma."] if mark == "," else []
+
+    def scale(self, heading: Heading) -> None:
+        done = f"was multiplied by {heading.scale:g}" if heading.scale != 1 else "was not scaled"
+        if heading.doubt:
+            cause = f"{heading.text!r} {done}, though its {heading.doubt.strip()} may or may not be a scale."
+            self.warn(cause, "Write a scale as in (×10^3 kN), and a condition as in 'at 1000 h'.")
+        elif heading.scale != 1:
+            self.notes.append(f"{heading.text!r} {done}.")
 
     def skip(self, rows: Iterable[Row], reason: str) -> None:
         for row in rows:
@@ -153,9 +177,15 @@ class Log:
 
     def read(self, index: int, values: Sequence[float], unit: str) -> None:
         if values:
-            self.columns[index] = dataclasses.replace(
-                self.columns[index], count=len(values), unit=unit, least=min(values), greatest=max(values)
-            )
+            column = self.columns[index]
+            self.columns[index] = TableColumn(column.name, column.role, len(values), unit, min(values), max(values))
+
+
+def question(rows: Sequence[Row], other_reading: str) -> ProblemError:
+    rows = sorted(rows[:SAMPLED], key=lambda row: row.line)
+    lines = [row.line for row in rows]
+    cause = f"{rows[0].place}: {quote(rows[0].text)} could be a measurement, or {other_reading}."
+    return ProblemError(advised(cause, f"`Pass keep={lines}` or `skip={lines}`."))
 
 
 def column_names(headings: Sequence[str]) -> list[str]:

@@ -1,206 +1,213 @@
-"""Telling a row that sums up the measurements from one that is a measurement, by its label and by arithmetic."""
+"""Telling a row that sums up the measurements from one that is a measurement.
+
+A summary has four signs: its word, its arithmetic, a label unlike those of the series, and a summary beside it.
+Two of them prove it. With one, the user is told.
+"""
 
 from __future__ import annotations
 
-import dataclasses
 import functools
+import itertools
 import re
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from relcore.errors import ProblemError, quote
+from relcore.arrays import Array
 from relcore.files.tables.headings import heading_of, key_of
-from relcore.files.tables.layout import LETTER, WORD, label_shape
-from relcore.files.tables.numbers import YEARS, Amount, is_meant_as_number
-from relcore.files.tables.record import Log
-from relcore.files.tables.sheets import SAMPLED, Cell, Row, text_of
-from relcore.phrases import advised
+from relcore.files.tables.numbers import Amount, is_meant_as_number
+from relcore.files.tables.record import Log, question
+from relcore.files.tables.sheets import SAMPLED, Cell, Row, lines_with, text_of
 
-# Labels that mean a summary wherever they stand.
-_SURE = re.compile(
-    r"(?:sample|arithmetic|overall|grand|sub|batch|group)?"
-    r"(?:mean|average|avg|total|median|standarddev|stddev|stdev|standarderr|variance|coef+(?:icient)?(?:of)?var|"
-    r"characteristic|overall|skewness|kurtosis|numberof|noof|samplesize|mittelwert|standardabw|variationskoef|moyenne|ecarttype|"
-    r"promedio|desviacion|gemiddelde).*|.*(?:fractile|quantile|percentile)|sum|summe|count|minimum|maximum|std|cov"
-)
-# Labels that may as well be a place or a specimen: SD is also South Dakota.
-_POSSIBLE = re.compile(r"sd|cv|rsd|se|sem|var|av|ave|min|max|range|media|mittel|mw|[snmxvμσ]|xbar|(?:min|max)\w*value")
-_FEWEST = 2  # values that have a mean and a deviation
-_FEWEST_IN_SERIES = 3  # rows that show what the others should look like
+# For each statistic its words, and its abbreviations, which may as well be names: SD is also South Dakota.
+_LABELS = {
+    "mean": ("mean|average|avg|overall|mittelwerte?|moyenne|promedio|gemiddelde", "av|ave|media|mittel|mw|[mxμ]|xbar"),
+    "standard deviation": (r"(?:standard|std?)dev(?:iation)?|std|standardabw\w*|ecarttype|desviacion\w*", "sd|[sσ]"),
+    "sum": ("total|sum|summe", ""),
+    "scatter": (r"cov|coef+(?:icient)?(?:of)?var\w*|variationskoef\w*|variance|standarderror", "cv|rsd|v|var|sem?"),
+    "extreme": ("minimum|maximum|median", "min|max|range"),
+    "count": (r"count|samplesize|(?:number|no)of\w+", "n"),
+    "other": (r"characteristic|skewness|kurtosis|\w*(?:fractile|quantile|percentile)", ""),
+}
+FEWEST_IN_SERIES = 3  # rows that show what the others should look like
 _MOST_UNLABELLED = 4  # summary rows under a series
-_CODES = (-99, -999, -9999, -999.9, -99.9, -99.99, 999, 9999, 99999, 999.9)  # what loggers write for "no value"
 
 
-def _key(label: str) -> str:
-    return _key_of_shape(re.sub(r"\d+", "9", label))  # S1 to S9999 are then looked up once
+class Entry(NamedTuple):
+    """A row with the amount in its chosen column, or else with nan and its fault."""
+
+    row: Row
+    amount: Amount
+    fault: str = ""
+
+
+class _Label(NamedTuple):
+    statistic: str
+    has_word: bool  # and not only an abbreviation
+    is_whole: bool  # the word is all of it, as it is not in "Mean of lot A" or "Total Bay"
 
 
 @functools.lru_cache(maxsize=1024)
-def _key_of_shape(label: str) -> str:
-    return key_of(heading_of(label).words)
+def label_in(cell: Cell) -> _Label | None:
+    words = [] if is_meant_as_number(cell) else list(map(key_of, re.split(r"[\s_/-]+", heading_of(cell).words)))
+    whole = re.sub(r"^(?:sample(?!size)|arithmetic|grand|sub|batch|group)|values?$", "", "".join(words))
+    parts = ["".join(words[:count]) for count in (1, 2, 3)] + words[-1:]
+    for statistic, (word, abbreviation) in _LABELS.items() if whole else ():
+        is_whole = bool(re.fullmatch(f"(?:{word})s?", whole))
+        has_word = is_whole or any(re.fullmatch(word, part) for part in parts)
+        if has_word or re.fullmatch(abbreviation, whole):
+            return _Label(statistic, has_word, is_whole)
+    return None
 
 
-def is_sure_label(label: str) -> bool:
-    return bool(_SURE.fullmatch(_key(label)))
-
-
-def is_possible_label(label: str) -> bool:
-    return is_sure_label(label) or bool(_POSSIBLE.fullmatch(_key(label)))
-
-
-def decimals_of(value: float) -> int:
-    return len(np.format_float_positional(value, trim="-").partition(".")[2])
-
-
-def statistic_of(value: float, values: Sequence[float], *, extremes: bool = False) -> str | None:
-    """The statistic of `values` that `value` is, to the digits that it shows.
-
-    A measurement often equals another's least, greatest or median value, so those count only with `extremes`.
-    """
-    if len(values) < _FEWEST:
-        return None
-    data = np.asarray(values)
-    with np.errstate(all="ignore"):
-        std = data.std(ddof=1)
-        statistics = [("mean", data.mean()), ("standard deviation", std), ("standard deviation", data.std())]
-        statistics.append(("sum", data.sum()))
-        if extremes:
-            cov = std / abs(data.mean())
-            statistics += [("least", data.min()), ("greatest", data.max()), ("median", np.median(data))]
-            statistics += [("count", len(data)), ("range", np.ptp(data)), ("variance", std**2)]
-            statistics += [("cov", cov), ("cov", 100 * cov), ("standard error", std / np.sqrt(len(data)))]
-    half_digit = 0.5001 * 10.0 ** -decimals_of(value) + 1e-12 * abs(value)
-    return next((name for name, statistic in statistics if abs(value - statistic) <= half_digit), None)
-
-
-@dataclasses.dataclass
-class Entry:
-    """A cell of the chosen column, with its quantity or else its fault."""
-
-    row: Row
-    index: int
-    quantity: Amount | None
-    fault: str = ""
-
-    @property
-    def value(self) -> float:
-        return self.quantity.value if self.quantity else np.nan
-
-    @property
-    def others(self) -> list[Cell]:
-        return [cell for index, cell in enumerate(self.row.cells) if index != self.index and cell != ""]
+def is_inline(text: str) -> bool:
+    """Whether it is a summary with its label, such as "Mean 30.98" or "n = 5"."""
+    match = re.fullmatch(r"([^\d:=]{1,40}?)\s*([:= ])\s*[-+−]?\d.*", text)
+    if not match or not (label := label_in(match[1])):
+        return False
+    return label.is_whole or match[2] != " " or (len(match[1]) > 1 and not label.has_word)
 
 
 def may_be_measurement(row: Row) -> bool:
-    return not is_sure_label(text_of(row.filled[0]))
+    label = label_in(row.filled[0])
+    return not (label and label.has_word)
 
 
-def without_labelled(entries: list[Entry], keep: Collection[int], log: Log) -> list[Entry]:
-    """Drop the rows that are labelled as summaries."""
-    labels = ["" if entry.row.line in keep else _summary_label(entry) for entry in entries]
-    last_plain = max((position for position, label in enumerate(labels) if not label), default=-1)
+def _values(entries: Sequence[Entry]) -> Array:
+    return np.array([amount.value for _, amount, fault in entries if not fault])
+
+
+def _statistics(data: Array) -> dict[str, list[float]]:
+    if len(data) < 2:
+        return {}
+    with np.errstate(all="ignore"):
+        stds = np.array([data.std(ddof=1), data.std()])
+        covs = stds / abs(data.mean())
+        scatter = [*covs, *100 * covs, *stds**2, *stds / np.sqrt(len(data))]
+        extremes = [data.min(), data.max(), np.median(data), np.ptp(data)]
+        statistics = [[data.mean()], [*stds], [data.sum()], scatter, extremes, [len(data)], []]
+    return dict(zip(_LABELS, statistics, strict=True))
+
+
+def _decimals(entry: Entry) -> int:
+    return len(np.format_float_positional(entry.amount.value, trim="-").partition(".")[2])
+
+
+def _equalled(entry: Entry, statistics: dict[str, list[float]]) -> list[str]:
+    """The statistics that a value is, to the digits that it shows."""
+    value = entry.amount.value
+    half_digit = 0.5001 * 10.0 ** -_decimals(entry) + 1e-9 * abs(value)
+    return [name for name, values in statistics.items() if any(abs(value - x) <= half_digit for x in values)]
+
+
+def _kind(cell: Cell) -> str:
+    text = text_of(cell)
+    return "number" if re.search(r"\d", text) else "letter" if len(text) == 1 else "word" if text else "blank"
+
+
+def _is_unlike(kind: str, series: Sequence[Entry], column: int) -> bool:
+    """Whether a label is of another kind than all those of a series, such as a word among numbers."""
+    kinds = {_kind(entry.row.shown(column)) for entry in series[:SAMPLED]}
+    return kind not in kinds and (kind == "blank" or kinds == {"number"} or (kinds == {"letter"} and kind == "word"))
+
+
+def _label_of(row: Row, above: Row, index: int) -> tuple[int, _Label] | None:
+    """A summary's label, and its column. After a label of the row's own, "average" is a grade."""
+    for column, cell in enumerate(row.cells):
+        if column != index and cell != "":
+            if label := label_in(cell):
+                return column, label
+            if cell != above.shown(column) and (column < index or not is_meant_as_number(cell)):
+                break
+    return None
+
+
+def without_labelled(entries: list[Entry], index: int, keep: Collection[int], log: Log) -> list[Entry]:
+    rows = [entry.row for entry in entries]
+    lines = lines_with(rows, label_in) - set(keep)
+    if not lines:
+        return entries
+    labels = [_label_of(row, rows[i - 1], index) if row.line in lines else None for i, row in enumerate(rows)]
+    plain = [entry for entry, label in zip(entries, labels, strict=True) if not label]
+    of_all = _statistics(_values(plain))
     kept: list[Entry] = []
-    group_start = 0
+    start = 0  # of the rows since the last summary
     follows_summary = False
-    for position, (entry, label) in enumerate(zip(entries, labels, strict=True)):
-        leads = label == entry.row.filled[0]
-        if not label:
-            is_summary = False
-        elif leads and (is_sure_label(label) or (follows_summary and len(label) > 1)):
-            is_summary = True
-        else:
-            is_placed = position > last_plain if leads else is_sure_label(label) and not _has_own_number(entry, kept)
-            groups = ([each.value for each in group if each.quantity] for group in (kept, kept[group_start:]))
-            is_summary = is_placed and any(statistic_of(entry.value, values, extremes=leads) for values in groups)
+    for entry, found in zip(entries, labels, strict=True):
+        is_summary = False
+        if found:
+            column, label = found
+            is_footer = not plain or entry.row.line > plain[-1].row.line
+            is_own = any(other.row[column] == entry.row[column] for other in kept[:SAMPLED])  # as M for male is
+            is_placed = label.has_word or ((is_footer or follows_summary) and not is_own)
+            groups = (_statistics(_values(group)) for group in (kept[start : start + SAMPLED], kept[:SAMPLED]))
+            agrees = is_placed and any(
+                label.statistic in _equalled(entry, x) for x in itertools.chain([of_all], groups)
+            )
+            kind = "word" if label.has_word else _kind(entry.row[column])
+            is_unlike = is_placed and _is_unlike(kind, plain, column)
+            is_beside = (follows_summary and is_placed) or (agrees and is_footer and entry is not entries[-1])
+            signs = label.has_word + agrees + is_unlike + is_beside
+            leads = entry.row[column] == entry.row.filled[0]
+            is_summary = signs > 1 or (label.is_whole and leads)
+            if signs == 1 and not entry.fault and (leads or agrees):
+                other = "a measurement" if is_summary else "a summary"
+                log.doubt([entry.row], other, is_read=not is_summary, can_keep=True)
         if is_summary:
             log.skip([entry.row], "a summary")
         else:
-            group_start = len(kept) if follows_summary else group_start
+            start = len(kept) if follows_summary else start
             kept.append(entry)
         follows_summary = is_summary
-    below = [entry for entry in kept[group_start:] if entry.quantity and entry.row.line not in keep]
-    is_footer = group_start >= _FEWEST_IN_SERIES and 0 < len(below) < _FEWEST_IN_SERIES and not follows_summary
-    if is_footer and all(label_shape(entry.row) == WORD for entry in below):
-        raise _doubt(below, "another summary, like the one above it")
+    below = [entry.row for entry in kept[start:] if not entry.fault and entry.row.line not in keep]
+    is_footer = start >= FEWEST_IN_SERIES > len(below) > 0 and not follows_summary
+    if is_footer and all(_kind(row.filled[0]) == "word" for row in below):
+        raise question(below, "another summary, like the one above it")
     return kept
 
 
-def _summary_label(entry: Entry) -> str:
-    texts = (cell for cell in entry.others if isinstance(cell, str) and not is_meant_as_number(cell))
-    return next(filter(is_possible_label, texts), "")
-
-
-def _has_own_number(entry: Entry, above: list[Entry]) -> bool:
-    """Whether a row starts with a specimen's number, and so "average" further on is a grade."""
-    first = entry.others[0]
-    return bool(re.search(r"\d", text_of(first))) and not (above and first in above[-1].others)
-
-
-def without_unlabelled(entries: list[Entry], keep: Collection[int], log: Log) -> list[Entry]:
+def without_unlabelled(entries: list[Entry], index: int, keep: Collection[int], log: Log) -> list[Entry]:
     """Drop the last rows if they have no place in the series, and arithmetic shows what they are."""
-    for count in range(_MOST_UNLABELLED, 0, -1):
-        body = entries[:-count]
-        tail = entries[-count:]
-        if len(body) < _FEWEST_IN_SERIES or any(entry.row.line in keep for entry in tail):
+    values = _values(entries)
+    for count in range(min(_MOST_UNLABELLED, len(entries) - FEWEST_IN_SERIES), 0, -1):
+        body, tail = entries[:-count], entries[-count:]
+        rows = [entry.row for entry in tail]
+        statistics = _statistics(values[:-count])
+        equalled = [_equalled(entry, statistics) for entry in tail]
+        # A measurement often equals another's least, greatest or median value, so those open no summary.
+        first = next((name for name in equalled[0] if name in ("mean", "standard deviation", "sum")), None)
+        if not first or not all(equalled) or any(row.line in keep for row in rows):
             continue
-        values = [entry.value for entry in body]
-        first = statistic_of(tail[0].value, values)
-        if not first or not all(statistic_of(entry.value, values, extremes=True) for entry in tail):
-            continue
-        is_finer = decimals_of(tail[0].value) > max(map(decimals_of, values[:SAMPLED]))
-        has_spread = count > 1 and any(_is_far(entry.value, values) for entry in tail)
-        if all(_is_stranger(entry, body) for entry in tail) or (is_finer and has_spread):
-            log.skip((entry.row for entry in tail), "a summary, by its value")
+        least, greatest, *_ = statistics["extreme"]
+        is_finer = _decimals(tail[0]) > max(map(_decimals, body[:SAMPLED]))
+        has_spread = count > 1 and any(0 < least and not least / 2 <= e.amount.value <= 2 * greatest for e in tail)
+        if all(_is_stranger(row, body, index) for row in rows) or (is_finer and has_spread):
+            log.skip(rows, "a summary, by its value")
+            if first == "mean" and not (is_finer or has_spread or rows[0][0] == ""):  # it may be so by chance
+                log.doubt(rows, "a measurement", can_keep=True)
             return body
-        is_unnumbered = not any(re.search(r"\d", text_of(cell)) for cell in tail[0].others[:1])
-        is_sum = first == "sum" and len(body) > _FEWEST_IN_SERIES and min(values) > 0
-        is_apart = tail[0].row.after_gap and not body[-1].row.after_gap
-        if is_sum or (is_unnumbered and (is_finer or has_spread or is_apart)):
-            raise _doubt(tail, f"the {first} of the values above it")
+        is_numbered = len(rows[0].filled) > 1 and _kind(rows[0].filled[0 if index else 1]) == "number"
+        is_sum = first == "sum" and len(body) > FEWEST_IN_SERIES and least > 0
+        is_apart = rows[0].after_gap and not body[-1].row.after_gap
+        if is_sum or (not is_numbered and (is_finer or has_spread or is_apart)):
+            raise question(rows, f"the {first} of the values above it")
     return entries
 
 
-def _is_far(value: float, values: list[float]) -> bool:
-    return min(values) > 0 and not min(values) / 2 <= value <= 2 * max(values)
+def _is_stranger(row: Row, series: Sequence[Entry], index: int) -> bool:
+    first = next(column for column, cell in enumerate(series[0].row.cells) if cell != "")
+    return first < index and _is_unlike(_kind(row.shown(first)), series, first)
 
 
-def _is_stranger(entry: Entry, body: list[Entry]) -> bool:
-    """Whether a row lacks the kind of label that all the others have."""
-    rows = [other.row for other in body[:SAMPLED]]
-    if not all(len(row.filled) > 1 for row in rows):
-        return False
-    first = rows[0].cells.index(rows[0].filled[0])
-    if entry.row.shown(first) == "":
-        return all(row[first] != "" for row in rows)
-    shape = label_shape(entry.row)
-    if all(re.search(r"\d", text_of(row.filled[0])) for row in rows):
-        return shape in (WORD, LETTER)
-    return shape == WORD and all(label_shape(row) == LETTER for row in rows)
-
-
-def check_strangers(entries: list[Entry], keep: Collection[int]) -> None:
-    """Ask about rows at either end that are not of the series, and about codes for a missing value."""
-    unsettled = [entry for entry in entries if entry.row.line not in keep]
-    for ordered in (unsettled[::-1], unsettled):
-        for count in range(min(2 * _MOST_UNLABELLED, len(ordered) - _FEWEST_IN_SERIES), 0, -1):
-            if all(_is_stranger(entry, ordered[count : count + SAMPLED]) for entry in ordered[:count]):
-                raise _doubt(ordered[:count], "a summary or a limit, since it is not labelled like the others")
-    ordinary = [entry.value for entry in entries if entry.value not in _CODES]
-    if len(ordinary) < _FEWEST_IN_SERIES:
-        return
-    reach = 10 * (max(ordinary) - min(ordinary))
-    for code in (code for code in _CODES if not min(ordinary) - reach <= code <= max(ordinary) + reach):
-        if coded := [entry for entry in unsettled if entry.value == code]:
-            raise _doubt(coded, "a code for a missing value")
-    first, *rest = (entry.value for entry in entries)
-    is_title = entries[0].row.line == 1 and (first == len(rest) or first in YEARS) and _is_far(first, rest)
-    if is_title and 1 not in keep:
-        raise _doubt(entries[:1], "a heading that gives their year or their number")
-
-
-def _doubt(entries: list[Entry], other_reading: str) -> ProblemError:
-    rows = sorted((entry.row for entry in entries[:SAMPLED]), key=lambda row: row.line)
-    lines = [row.line for row in rows]
-    cause = f"{rows[0].place}: {quote(rows[0].text)} could be a measurement, or {other_reading}."
-    return ProblemError(advised(cause, f"`Pass keep={lines}` or `skip={lines}`."))
+def check_strangers(entries: list[Entry], index: int, log: Log) -> None:
+    """Ask about rows at either end that are not labelled like the series, and warn of subtotals within it."""
+    for ordered in (entries[::-1], entries):
+        for count in range(min(2 * _MOST_UNLABELLED, len(ordered) - FEWEST_IN_SERIES), 0, -1):
+            rows = [entry.row for entry in ordered[:count]]
+            if all(_is_stranger(row, ordered[count : count + SAMPLED], index) for row in rows):
+                raise question(rows, "a summary or a limit, since it is not labelled like the others")
+    odd = [position for position, entry in enumerate(entries[:SAMPLED]) if _is_stranger(entry.row, entries[:2], index)]
+    groups = (_statistics(_values(entries[start + 1 : end])) for start, end in itertools.pairwise([-1, *odd]))
+    if all({"mean", "sum"} & {*_equalled(entries[end], group)} for end, group in zip(odd, groups, strict=True)):
+        log.doubt([entries[end].row for end in odd], "a summary", is_read=True, can_keep=True)

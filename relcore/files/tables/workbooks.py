@@ -1,32 +1,28 @@
 """Workbooks as sheets of cells: .xlsx by openpyxl, .xls by xlrd and .ods by odfdo.
 
-Each of the three keeps what a bare value would lose: per cent formats, error values and merged cells.
+Each of the three keeps what a bare value would lose: superscripts, units in formats, error values and merged cells.
 """
 
 from __future__ import annotations
 
-import dataclasses
 import io
 import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 from relcore import limits
 from relcore.errors import ProblemError, require
-from relcore.files.tables.sheets import Cell, Percentage, Row, Sheet, Unsaved, check_cells, tidied
+from relcore.files.tables.markup import raised
+from relcore.files.tables.numbers import unit_in
+from relcore.files.tables.sheets import Cell, Formatted, Row, Sheet, Unsaved, check_cells, tidied
+from relcore.files.tables.units import is_unit
 
 _ZIP = b"PK\x03\x04"
 _OLE = b"\xd0\xcf\x11\xe0"  # an .xls, or any workbook with a password
-_LAST_ROW = 1_048_576  # of a worksheet
-_BLANKS_PER_CELL = 10  # cells that are formatted but empty are quick to pass over, so they count for a tenth
-
-
-class _Merge(NamedTuple):
-    lines: range
-    column: int  # its first: a number that is merged across columns stands for that one alone
+_Merge = tuple[range, int]  # its lines, and its first column: a number merged across columns stands for that one alone
 
 
 def is_workbook(content: bytes) -> bool:
@@ -36,128 +32,127 @@ def is_workbook(content: bytes) -> bool:
 def worksheets(content: bytes) -> list[Sheet]:
     try:
         with warnings.catch_warnings(action="ignore"):
-            sheets = []
-            cells = 0
-            for sheet in _xls(content) if content.startswith(_OLE) else _zipped(content):
-                cells += sum(len(row.cells) for row in sheet.rows)
-                check_cells(cells)
+            sheets: list[Sheet] = []
+            for sheet in _reader_of(content)(content):
                 sheets.append(sheet)
+                check_cells(sum(len(row.cells) for each in sheets for row in each.rows))
             return sheets
     except ProblemError:
         raise
     except Exception as error:  # the libraries pass on whatever their zip and XML readers raise
-        raise ProblemError(
-            f"it is not a readable workbook ({type(error).__name__}). Save it as .xlsx or CSV, with no password."
-        ) from None
+        remedy = "Save it as .xlsx or CSV, with no password."
+        raise ProblemError(f"it is not a readable workbook ({type(error).__name__}). {remedy}") from None
 
 
-def _zipped(content: bytes) -> Iterator[Sheet]:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        unpacked = sum(entry.file_size for entry in archive.infolist())
-        is_ods = "content.xml" in archive.namelist()
+def _reader_of(content: bytes) -> Callable[[bytes], Iterator[Sheet]]:
+    if content.startswith(_OLE):
+        return _xls
+    sizes = {entry.filename: entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist()}
     limit = limits.UNPACKED_WORKBOOK_BYTES
-    require(unpacked <= limit, f"the workbook unpacks past the limit of {limit / 1e6:g} MB.")
-    return _ods(content) if is_ods else _xlsx(content)
+    require(sum(sizes.values()) <= limit, f"the workbook unpacks past the limit of {limit / 1e6:g} MB.")
+    return _ods if "content.xml" in sizes else _xlsx
 
 
 def _formatted(value: float, number_format: str) -> float:
-    if "%" not in number_format:
-        return float(value)
-    is_literal = "%" not in re.sub(r'"[^"]*"|\\.', "", number_format)  # 0"%" shows 10 as 10%
-    return Percentage(value / 100 if is_literal else value)
+    """The number with the unit that its format shows. 0"%" shows 10 as 10%, and 0_% only leaves room for the sign."""
+    tokens = re.findall(r'"[^"]*"|[\\_*].|\[[^\]]*\]|.', number_format.partition(";")[0])
+    suffix = "".join(token.strip('"\\') for token in tokens if token[0] in '"\\ ' or not token.isascii()).strip()
+    number = Formatted(value / 100 if "%" in suffix and "%" not in tokens else value)
+    is_in_thousands = re.search(r"[0#],(?![0#])", number_format)  # the unit is then not that of the stored value
+    number.suffix = "%" if "%" in (*tokens, *suffix) else suffix if is_unit(suffix) and not is_in_thousands else ""
+    return number
 
 
-def _sheet(name: str, rows: list[Row], merges: Iterable[_Merge], hidden: bool) -> Sheet:
-    by_line = {row.line: row for row in rows}
-    carried: dict[int, dict[int, Cell]] = {}
-    count = 0
-    for merge in merges:
-        if merge.lines[0] not in by_line:
-            continue
-        count += len(merge.lines)
-        check_cells(count)
-        for line in merge.lines[1:]:
-            carried.setdefault(line, {})[merge.column] = by_line[merge.lines[0]][merge.column]
-    rows = [dataclasses.replace(row, merged=carried[row.line]) if row.line in carried else row for row in rows]
-    return Sheet(rows, name, hidden=hidden)
+def _rich(runs: Iterable[tuple[str, bool]]) -> str:
+    """From each run of text, and whether it is a superscript."""
+    groups = itertools.groupby(runs, lambda run: run[1])
+    return "".join((raised if is_up else str)("".join(text for text, _ in group)) for is_up, group in groups)
+
+
+def _sheet(name: str, rows: Iterable[Row], merges: list[_Merge], hidden: bool) -> Sheet:
+    by_line = {row.line: row for row in tidied(rows)}
+    merges = [(lines, column) for lines, column in merges if lines[0] in by_line]
+    check_cells(sum(len(lines) for lines, _ in merges))
+    for lines, column in merges:
+        for row in filter(None, map(by_line.get, lines[1:])):
+            row.merged = {**(row.merged or {}), column: by_line[lines[0]][column]}
+    return Sheet(list(by_line.values()), name, hidden=hidden)
 
 
 def _xlsx(content: bytes) -> Iterator[Sheet]:
     import openpyxl
-    from openpyxl.utils import range_boundaries
 
-    values = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
-    for sheet, twin in zip(values.worksheets, formulas.worksheets, strict=True):
-        with sheet._get_source() as source:  # a read-only sheet does not list its merged cells
-            xml = source.read().decode(errors="replace")
-        corners = map(range_boundaries, re.findall(r'mergeCell\s+ref="([A-Z]+\d+:[A-Z]+\d+)"', xml))
-        merges = [_Merge(range(top, bottom + 1), left - 1) for left, top, _, bottom in corners]
-        unsaved = _unsaved(sheet, twin) if re.search(r"<(\w+:)?f[\s>/]", xml) else {}
-        rows = (
-            Row(line, [unsaved.get((line, index)) or _xlsx_cell(cell) for index, cell in enumerate(cells)])
-            for line, cells in enumerate(_xlsx_rows(sheet), 1)
-        )
-        yield _sheet(sheet.title, tidied(rows), merges, hidden=sheet.sheet_state != "visible")
-
-
-def _xlsx_rows(sheet: Any) -> Iterator[Any]:
-    sheet.reset_dimensions()  # some programs declare a million rows
-    count = 0
-    for cells in itertools.islice(sheet.iter_rows(), _LAST_ROW):
-        count += len(cells)
-        check_cells(count // _BLANKS_PER_CELL)
-        yield cells
+    for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True, rich_text=True).worksheets:
+        xml = sheet._get_source().read()
+        cells, areas = _xlsx_cells(sheet, xml, data_only=True)
+        twins = _xlsx_cells(sheet, xml, data_only=False)[0] if re.search(rb"<(\w+:)?f[\s>/]", xml) else {}
+        formulas = {place: cell.value for place, cell in twins.items() if cell.data_type == "f"}
+        # A program that writes formulas and does not compute them saves no value, or 0 for them all.
+        are_zeros = len(formulas) > 1 and all(place in cells and cells[place].value == 0 for place in formulas)
+        values = {place: _xlsx_value(cell) for place, cell in cells.items()}
+        values |= {at: Unsaved(getattr(f, "text", f)) for at, f in formulas.items() if are_zeros or at not in cells}
+        widths = {line - 1: 0 for line, _ in values} | dict(sorted(values))  # a blank row above each keeps the gaps
+        rows = (Row(line, [values.get((line, i + 1), "") for i in range(widths[line])]) for line in sorted(widths))
+        merges = [(range(area.min_row, area.max_row + 1), area.min_col - 1) for area in areas]
+        yield _sheet(sheet.title, rows, merges, hidden=sheet.sheet_state != "visible")
 
 
-def _xlsx_cell(cell: Any) -> Cell:
-    if isinstance(cell.value, bool) or not isinstance(cell.value, int | float):
-        return "" if cell.value is None else str(cell.value)
-    return _formatted(cell.value, cell.number_format or "")
+def _xlsx_cells(sheet: Any, xml: bytes, *, data_only: bool) -> tuple[dict[tuple[int, int], Any], list[Any]]:
+    """The cells by line and column, and the merged areas. A read-only sheet drops those, and rich text too."""
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._reader import WorkSheetParser
+
+    dates = sheet.parent.epoch, sheet.parent._date_formats
+    parser = WorkSheetParser(io.BytesIO(xml), sheet._shared_strings, data_only, *dates, rich_text=True)
+    found = (ReadOnlyCell(sheet, **cell) for _, row in parser.parse() for cell in row)
+    cells = {(cell.row, cell.column): cell for cell in found if cell.value is not None or cell.data_type == "str"}
+    return cells, parser.merged_cells.mergeCell if parser.merged_cells else []
 
 
-def _unsaved(values: Any, formulas: Any) -> dict[tuple[int, int], Unsaved]:
-    """The formulas that were never computed. A program that writes them saves no value, or 0 for them all."""
-    found = {
-        (line, index): (Unsaved(getattr(formula.value, "text", formula.value)), cell.value)
-        for line, pair in enumerate(zip(_xlsx_rows(values), _xlsx_rows(formulas), strict=True), 1)
-        for index, (cell, formula) in enumerate(zip(*pair, strict=True))
-        if formula.data_type == "f" and cell.data_type != "str"
-    }
-    all_zero = len(found) > 1 and all(value == 0 for _, value in found.values())
-    return {place: formula for place, (formula, value) in found.items() if value is None or all_zero}
+def _xlsx_value(cell: Any) -> Cell:
+    if type(cell.value) in (int, float):
+        return _formatted(cell.value, cell.number_format or "")
+    runs = cell.value if isinstance(cell.value, list) else ["" if cell.value is None else cell.value]
+    return _rich((str(run), hasattr(run, "font") and run.font.vertAlign == "superscript") for run in runs)
 
 
 def _xls(content: bytes) -> Iterator[Sheet]:
     import xlrd
 
     book = xlrd.open_workbook(
-        file_contents=content, formatting_info=True, ragged_rows=True, on_demand=True, logfile=io.StringIO()
+        None, io.StringIO(), file_contents=content, formatting_info=True, ragged_rows=True, on_demand=True
     )
 
-    def value_of(cell: Any) -> Cell:
+    def value_of(sheet: Any, line: int, column: int) -> Cell:
+        cell = sheet.cell(line, column)
         if cell.ctype == xlrd.XL_CELL_NUMBER:
             return _formatted(cell.value, book.format_map[book.xf_list[cell.xf_index].format_key].format_str or "")
         if cell.ctype == xlrd.XL_CELL_DATE:
             return str(xlrd.xldate_as_datetime(cell.value, book.datemode))
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return str(xlrd.error_text_from_code[cell.value])
-        return str(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
+        text = str(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
+        fonts = [(0, 0), *sheet.rich_text_runlist_map.get((line, column), []), (len(text), 0)]  # and where each starts
+        runs = itertools.pairwise(fonts)
+        return _rich((text[start:end], book.font_list[font].escapement == 1) for (start, font), (end, _) in runs)
 
     for sheet in book:
-        rows = tidied(Row(line, list(map(value_of, cells))) for line, cells in enumerate(sheet.get_rows(), 1))
-        merges = [_Merge(range(top + 1, end + 1), left) for top, end, left, _ in sheet.merged_cells]
+        rows = (Row(i + 1, [value_of(sheet, i, j) for j in range(sheet.row_len(i))]) for i in range(sheet.nrows))
+        merges = [(range(top + 1, end + 1), left) for top, end, left, _ in sheet.merged_cells]
         yield _sheet(sheet.name, rows, merges, hidden=bool(sheet.visibility))
 
 
 def _ods(content: bytes) -> Iterator[Sheet]:
     from odfdo import Document
 
-    document = Document(io.BytesIO(content))
+    document: Any = Document(io.BytesIO(content))
+    styles = {style.name: style.get_properties("text") or {} for style in document.get_styles("text")}
+    for span in document.body.get_spans():
+        if re.match("super|[1-9]", styles.get(span.style, {}).get("style:text-position", "")):
+            span.text = raised(span.text)
     for table in document.body.tables:
         merges: list[_Merge] = []
-        rows = tidied(_ods_rows(table, merges))
-        yield _sheet(str(table.name), rows, merges, hidden=not document.get_table_displayed(table))
+        yield _sheet(str(table.name), _ods_rows(table, merges), merges, hidden=not document.get_table_displayed(table))
 
 
 def _ods_rows(table: Any, merges: list[_Merge]) -> Iterator[Row]:
@@ -172,8 +167,7 @@ def _ods_rows(table: Any, merges: list[_Merge]) -> Iterator[Row]:
             if value != "":
                 check_cells(column + repeats)
                 cells += [""] * (column - len(cells)) + [value] * repeats
-                height = int(cell.attributes.get("table:number-rows-spanned", 1))
-                merges.append(_Merge(range(line, line + height), column))
+                merges.append((range(line, line + int(cell.attributes.get("table:number-rows-spanned", 1))), column))
             column += repeats
         repeats = element.repeated or 1
         yield from (Row(line + offset, cells) for offset in range(repeats if cells else 1))
@@ -185,7 +179,8 @@ def _ods_cell(cell: Any) -> Cell:
     kind = attributes.get("office:value-type")
     text = " ".join(paragraph.inner_text.strip() for paragraph in cell.get_elements("text:p"))
     if "office:value" in attributes and kind in ("float", "currency", "percentage") and not text.startswith("#"):
-        return (Percentage if kind == "percentage" else float)(attributes["office:value"])
+        number_format = "%" if kind == "percentage" else '"%"' if text.endswith("%") else f'"{unit_in(text)}"'
+        return _formatted(float(attributes["office:value"]), number_format)
     if "table:formula" in attributes and not text and kind != "string":
         return Unsaved(attributes["table:formula"].removeprefix("of:"))
     return str(attributes.get("office:date-value") or text or attributes.get("office:string-value", ""))

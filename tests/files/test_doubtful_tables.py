@@ -1,0 +1,289 @@
+"""A number is dropped, scaled or changed only where that is proved. Otherwise the user is told."""
+
+import ast
+import re
+
+import odfdo
+import openpyxl
+import pytest
+import xlwt
+from openpyxl.cell.rich_text import CellRichText, TextBlock
+from openpyxl.cell.text import InlineFont
+
+import relcore as rc
+from tests.files.workbooks import saved
+
+FIVE = [41.3, 38.6, 44.2, 39.7, 42.9]
+SITES = ["Oslo", "Bergen", "Bodo", "Alta", "Hamar"]
+HEAD = "Name,Distribution,Mean,SD\n"
+LATEX = "Name & Distribution & Mean & SD \\\\\n"
+
+
+def table(labels=range(1, 6), values=FIVE, heading="No,fc", separator=","):
+    lines = [heading, *(f"{label},{value}" for label, value in zip(labels, values, strict=True))]
+    return "".join(line.replace(",", separator) + "\n" for line in lines)
+
+
+def silently(source, **options):
+    record = rc.read_table(source, **options)
+    assert not record.question and not record.warnings
+    return record.values.tolist() if record.kind == "measurements" else record.variables
+
+
+def told(source, words):
+    """The record, after checking that each line number which its warning advises puts an end to it."""
+    record = rc.read_table(source)
+    (warning,) = record.warnings
+    assert words in warning
+    for option, lines in re.findall(r"(skip|keep)=(\[.*?\])", warning.remedy):
+        silently(source, **{option: ast.literal_eval(lines)})
+    return record
+
+
+@pytest.mark.parametrize("position", [0, 2, 4])
+@pytest.mark.parametrize(
+    "site", ["Meanwood", "Totalview", "Averagetown", "Mediana", "Summerville", "Overallt", "N", "Max"]
+)
+def test_a_place_that_begins_like_a_summary_is_a_measurement(site, position):
+    assert silently(table([*SITES[:position], site, *SITES[position + 1 :]], heading="Site,v")) == FIVE
+
+
+@pytest.mark.parametrize(
+    ("last", "values", "words"),
+    [
+        ("Total Bay,35.5", [*FIVE, 35.5], "was read, but may be a summary"),
+        ("Mean Creek,35.5", [*FIVE, 35.5], "was read, but may be a summary"),
+        ("Max,44.2", [*FIVE, 44.2], "was read, but may be a summary"),
+        ("Total,35.5", FIVE, "was left out, but may be a measurement"),
+    ],
+)
+def test_one_sign_of_a_summary_gives_a_warning(last, values, words):
+    assert told(table(SITES, heading="Site,v") + last, words).values.tolist() == values
+
+
+@pytest.mark.parametrize(
+    "last", ["Mean of all sites,41.34", "Site average,41.3", "Total,206.7", "Min,38.6\nMax,44.2\nn,5"]
+)
+def test_two_signs_prove_a_summary(last):
+    assert silently(table(SITES, heading="Site,v") + last) == FIVE
+
+
+def test_a_row_that_may_equal_the_mean_by_chance_is_warned_of():
+    assert told(table() + "Retest,41.3", "may be a measurement").values.tolist() == FIVE
+    told(table([1, 2, "", 3, 4], [40, 43, 41.5, 39, 38]), "line 4: '41.5' was read, but may be a summary")
+
+
+@pytest.mark.parametrize("position", [0, 2, 4])
+@pytest.mark.parametrize("labels", [range(1, 6), SITES, ["S1", "S2", "S3", "S4", "S5"]])
+@pytest.mark.parametrize(("usual", "other"), [("\t", " "), (";", ","), (",", ";"), (",", "\t"), (",", " "), ("|", " ")])
+def test_a_row_with_another_separator_is_not_lost_in_silence(usual, other, labels, position):
+    lines = table(labels, separator=usual).split("\n")
+    lines[position + 1] = lines[position + 1].replace(usual, other)
+    told("\n".join(lines), f"line {position + 2}:")
+
+
+@pytest.mark.parametrize("position", [1, 2, 3])
+@pytest.mark.parametrize(
+    "row", ["W Gumbel 50 5", "W;Gumbel;50;5", "W\tGumbel\t50\t5", "Snow,,,", "Area,,b*h,", "Snow load,,,kN"]
+)
+def test_a_row_that_may_be_a_variable_is_not_lost_in_silence(row, position):
+    lines = [HEAD.strip(), "R,Normal,300,30", "S,Normal,150,30"]
+    lines.insert(position, row)
+    assert list(told("\n".join(lines), f"line {position + 1}:").variables) == ["R", "S"]
+
+
+@pytest.mark.parametrize(
+    "text", ["runout", "stopped at 1e7", "did not fail", "survived 2000 cycles", "intact after 500 h"]
+)
+def test_words_in_the_place_of_the_last_value_are_warned_of(text):
+    assert told(f"Life\n120\n340\n560\n{text}", "line 5:").values.tolist() == [120, 340, 560]
+
+
+def test_words_in_the_place_of_the_first_value_are_warned_of():
+    told("Life\nno failure at 2000000\n120\n340\n560\n", "line 2:")
+
+
+@pytest.mark.parametrize("code", [-999, -99.9, -9, -1, 999, 999.9, 9999, -32768, 1e30])
+def test_a_code_for_a_missing_value_is_warned_of(code):
+    record = rc.read_table(table(values=[120, 340, code, 80, 210]))
+    assert "code for a missing value" in " ".join([record.question, *record.warnings])
+
+
+@pytest.mark.parametrize("values", [[85, 97, 99, 91, 88], [420, 999, 1310, 760, 1105], [-12, 3, -1, 2, -9]])
+def test_a_value_that_only_looks_like_a_code_is_not(values):
+    assert silently(table(values=values)) == values
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "Strength at 10^6 cycles (MPa)",
+        "Strength after 2 million cycles",
+        "Strength at 2×10⁶ cycles",
+        "Load on 100 mm × 100 mm",
+        "Cubes 150x100",
+        "Creep for 1000 h",
+        "Stress (N = 10^7)",
+        "Flaws per 1000 m",
+        "X10 (mm)",
+    ],
+)
+def test_a_condition_in_a_heading_is_no_scale(heading):
+    assert silently(table(heading=f"No,{heading}")) == FIVE
+
+
+@pytest.mark.parametrize(
+    ("heading", "scale"),
+    [
+        ("Flood (1000 years)", 1),
+        ("Strength (10^7 cycles)", 1),
+        ("fc (1000 cubes)", 1),
+        ("Stress (1 million cycles)", 1),
+        ("Load (1000 kN)", 1e3),
+    ],
+)
+def test_a_number_that_may_be_a_scale_is_warned_of(heading, scale):
+    record = told(table(heading=f"No,{heading}"), "may or may not be a scale")
+    assert record.values == pytest.approx([scale * x for x in FIVE])
+
+
+def test_a_scale_is_applied_in_a_heading_and_warned_of_in_a_title():
+    assert silently(table(heading="No,Life (10^6 cycles)")) == pytest.approx([1e6 * x for x in FIVE])
+    assert silently(table(heading="No,E (N/mm^2 ×10^3)")) == pytest.approx([1e3 * x for x in FIVE])
+    assert told("Loads in thousands\n" + table(), "may be a scale").values.tolist() == FIVE
+
+
+@pytest.mark.parametrize("mark", ["# ", "// "])
+def test_a_comment_is_a_header_only_where_it_fits_the_rows(mark):
+    assert silently(f"{mark}rig 4\n{mark}" + table() + f"{mark}6,12.5", column="fc") == FIVE
+    assert silently(f"{mark}0,12.5\n" + table().partition("\n")[2]) == FIVE
+
+
+@pytest.mark.parametrize("text", [table() + "#6,40.5", table() + "%6,40.5", HEAD + "R,Normal,3,1\n#S,Normal,2,1"])
+def test_a_row_that_may_be_commented_out_is_warned_of(text):
+    told(text, "may be commented out")
+
+
+@pytest.mark.parametrize(
+    ("cells", "mean", "std"),
+    [
+        (r"\textbf{300} & $\mathrm{30}$ \\ % was 25", 300, 30),
+        (r"$\dfrac{3}{4}$ & \num{1e-2} \\ \hline \end{tabular}", 0.75, 0.01),
+        (r"\qty{0.3}{\giga\pascal} & \SI{30}{\newton\per\milli\metre\squared}", 0.3, 0.03),
+        (r"$3\times10^{2}$ & $3\cdot10^1$ \\[2pt]", 300, 30),
+        (r"$30^\circ$ & \phantom{0}3", 30, 3),
+        (r"\multicolumn{1}{c}{300} & 10\%", 300, 30),
+    ],
+)
+def test_latex_is_read_as_it_prints(cells, mean, std):
+    variable = silently(f"{LATEX}$R$ & Normal & {cells}")["R"]
+    assert (variable.mean, variable.std) == pytest.approx((mean, std))
+
+
+@pytest.mark.parametrize(
+    "cell", [r"\sqrt{2}", r"2\pi", r"1\frac{1}{2}", r"300\cite{a}", "300$^{2}$", r"300\tnote{1}", r"\leq 3"]
+)
+def test_latex_never_changes_a_number_in_silence(cell):
+    record = rc.read_table(f"{LATEX}R & Normal & {cell} & 0.1")
+    assert record.question or (record.warnings and record.variables["R"].mean == 300)
+
+
+def test_two_latex_rows_on_one_line_are_both_read():
+    assert list(silently(LATEX + r"R & Normal & 3 & 1 \\ S & Normal & 2 & 1 \\")) == ["R", "S"]
+
+
+def test_the_bounds_of_a_uniform_variable_under_mean_and_std_are_warned_of():
+    told(HEAD + "x,Uniform,70,80", "Bounds or parameters need columns of their own")
+    told("Name,Distribution,Mean (scale),SD (shape)\nx,Weibull,9,2", "Bounds or parameters")
+
+
+def rich_xlsx(rows):
+    """In these three, a cell that is a tuple has every second part as a superscript."""
+    book = openpyxl.Workbook()
+    up = InlineFont(vertAlign="superscript")
+    for row in rows:
+        parts = ([TextBlock(up, text) if i % 2 else text for i, text in enumerate(cell)] for cell in row)
+        book.active.append([CellRichText(each) for each in parts])
+    return saved(book)
+
+
+def rich_xls(rows):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("S")
+    fonts = [xlwt.easyfont(""), xlwt.easyfont("escapement superscript")]
+    for line, row in enumerate(rows):
+        for column, cell in enumerate(row):
+            sheet.write_rich_text(line, column, [(text, fonts[i % 2]) for i, text in enumerate(cell)])
+    return saved(book)
+
+
+def rich_ods(rows):
+    book = odfdo.Document("spreadsheet")
+    style = odfdo.Style("text", name="up")
+    style.set_properties({"style:text-position": "super 58%"})
+    book.insert_style(style, automatic=True)
+    xml = ""
+    for row in rows:
+        spans = (
+            "".join(f'<text:span text:style-name="up">{t}</text:span>' if i % 2 else t for i, t in enumerate(cell))
+            for cell in row
+        )
+        cells = "".join(f"<table:table-cell><text:p>{text}</text:p></table:table-cell>" for text in spans)
+        xml += f"<table:table-row>{cells}</table:table-row>"
+    book.body.clear()
+    book.body.append(odfdo.Element.from_tag(f'<table:table table:name="S">{xml}</table:table>'))
+    return saved(book)
+
+
+@pytest.mark.parametrize("workbook", [rich_xlsx, rich_xls, rich_ods])
+def test_a_superscript_by_formatting_is_read_like_the_unicode_sign(workbook):
+    lives = [[("Life",)], [("10", "7")], [("2×10", "-1")], [("355", "1")], [("356", "a)")]]
+    assert told(workbook(lives), "footnote mark").values.tolist() == [1e7, 0.2, 355, 356]
+    header = [("Name",), ("Distribution", "1"), ("Mean (10", "3", " N/mm", "2", ")"), ("COV",)]
+    variable = silently(workbook([header, [("E",), ("Normal", "b"), ("210",), ("0.1",)]]))["E"]
+    assert (variable.mean, variable.std) == (210_000, 21_000)
+
+
+def formatted_xlsx(row):
+    book = openpyxl.Workbook()
+    book.active.append(HEAD.strip().split(","))
+    book.active.append(["d", "Normal"])
+    for column, (value, number_format) in enumerate(row, 3):
+        book.active.cell(2, column, value).number_format = number_format
+    return saved(book)
+
+
+def formatted_xls(row):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("S")
+    for index, text in enumerate([*HEAD.strip().split(","), "d", "Normal"]):
+        sheet.write(*divmod(index, 4), text)
+    for column, (value, number_format) in enumerate(row, 2):
+        sheet.write(1, column, value, xlwt.easyxf(num_format_str=number_format))
+    return saved(book)
+
+
+@pytest.mark.parametrize("workbook", [formatted_xlsx, formatted_xls])
+@pytest.mark.parametrize(
+    ("row", "figures"),
+    [
+        ([(0.45, '0.00" m"'), (10, r"0\ \m\m")], (0.45, 0.01, "m")),
+        ([(300, '#,##0.0 "kN";[Red]-0.0 "kN"'), (30, "General")], (300, 30, "kN")),
+        ([(300, "0.0_%"), (0.5, "0.0_%")], (300, 0.5, "")),
+        ([(300, "0.0"), (10, '0"%"')], (300, 30, "")),
+        ([(300_000, '0,"kN"'), (30_000, '0,"kN"')], (300_000, 30_000, "")),
+    ],
+)
+def test_a_number_format_gives_its_unit(workbook, row, figures):
+    variable = silently(workbook(row))["d"]
+    assert (variable.mean, variable.std, variable.unit) == figures
+
+
+def test_an_ods_cell_gives_the_unit_that_it_shows():
+    book = odfdo.Document("spreadsheet")
+    sheet = odfdo.Table("S")
+    for line, (value, text) in enumerate([(1.5, "1.5 kN"), (900, "900 N"), (1.2, "1.2 kN")]):
+        sheet.set_cell((0, line), odfdo.Cell(value, text=text))
+    book.body.clear()
+    book.body.append(sheet)
+    assert silently(saved(book)) == [1.5, 0.9, 1.2]
