@@ -228,3 +228,22 @@ def test_a_store_never_serves_a_function_whose_definition_has_changed(tmp_path):
     rc.distribution(problem, **options)
     with pytest.raises(rc.ProblemError, match="version"):
         rc.distribution(problem.replace(definitions={"twice": "max(2*Y, 3*Y)"}), **options)
+
+
+@pytest.mark.parametrize(("margin", "law"), [("n + 1", stats.poisson(4, 1)), ("1 + (X > 0)", stats.bernoulli(0.5, 1))])
+def test_a_mass_at_the_end_of_the_range_is_no_heavy_tail(margin, law):
+    problem = rc.Problem({"n": rc.Poisson(mean=4), "X": rc.Normal(mean=0, std=1)}, {"g": margin})
+    found = rc.distribution(problem, samples=4096, tail=0.02)
+    assert (found.mean, found.std, found.skewness) == pytest.approx((law.mean(), law.std(), law.stats("s")), abs=0.02)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_tail_is_found_past_a_value_that_all_ordinary_points_have(side):
+    found = rc.distribution(standard(f"9 + {side}*max(X - 4.5, 0)"), samples=4096, tail=1e-7)
+    assert found.quantile(0.5 + side * (0.5 - 1e-7)) == pytest.approx(9 + side * (stats.norm.isf(1e-7) - 4.5), abs=0.02)
+    assert math.isnan(found.std)  # the points would give 0
+
+
+def test_a_fast_oscillation_is_not_taken_for_rounding():
+    found = rc.distribution(standard("2 + sin(1e7*X)"), samples=4096, tail=0.02)
+    assert found.std == pytest.approx(math.sqrt(0.5), abs=4 * found.moment_errors[1])

@@ -50,15 +50,15 @@ class Body(NamedTuple):
         """
         moments, errors = self.moments()
         count = len(self.values)
-        middles = (scores[1:] + scores[:-1]) / 2
-        chances = np.where(middles < 0, np.diff(special.ndtr(scores)), -np.diff(special.ndtr(-scores)))
+        farthest = -special.ndtri(1 / max(count, 2))  # no point comes further out, though a step may reach past it
+        chances = _chances_between(scores, 0)
+        unseen = _chances_between(scores, farthest)
         distances = np.abs((values[1:] + values[:-1]) / 2 - np.interp(0, scores, values))
-        unseen = special.ndtr(-np.abs(middles)) < 1 / count
         doubts = []
         for power in range(1, len(MOMENTS) + 1):
-            terms = chances * (distances / (distances.max() or 1)) ** power
+            terms = (distances / (distances.max() or 1)) ** power
             # Few points miss much of any tail. One is heavy if they miss more than of exponential tails.
-            share = terms[unseen].sum() / (terms.sum() or 1) - special.gammaincc(power + 1, math.log(max(count / 2, 1)))
+            share = unseen @ terms / (chances @ terms or 1) - special.gammaincc(power + 1, math.log(max(count / 2, 1)))
             if share > ROUGH_MOMENT:
                 kept = power - 1 if share > _NO_MOMENT else power
                 moments[kept:] = errors[kept:] = [math.nan] * (len(MOMENTS) - kept)
@@ -68,6 +68,11 @@ class Body(NamedTuple):
             cause = f"The figures rest on {count:,} points: the error of the std is about {errors[1] / moments[1]:.0%}."
             doubts.append(Notice(Code.LARGE_ERROR, cause, "Raise `max_calls` and `samples`."))
         return moments, errors, doubts
+
+
+def _chances_between(scores: Array, beyond: float) -> Array:
+    """Between each two scores, the chance that lies further out than ±`beyond`."""
+    return np.diff(special.ndtr(np.minimum(scores, -beyond))) - np.diff(special.ndtr(-np.maximum(scores, beyond)))
 
 
 def _heavy_tail(moment: str, withheld: bool) -> Notice:

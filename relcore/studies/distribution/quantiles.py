@@ -239,7 +239,9 @@ def joined(lower: Tail, body: Body, upper: Tail) -> tuple[Array, Array]:
     """One table of rising values and of Φ⁻¹(F) at each. The upper tail is the lower one of the negated quantity."""
     values, chances = body.distribution_function()
     inner = (values >= lower.values[0]) & (values <= -upper.values[0])
-    scores = [special.ndtri(lower.chances[::-1]), special.ndtri(chances[inner]), -special.ndtri(upper.chances)]
+    below, above = special.ndtri(lower.chances[::-1]), -special.ndtri(upper.chances)
+    # A tail may hold what no ordinary point has found, as past a value that nearly all of them have.
+    scores = [below, np.minimum(special.ndtri(chances[inner]), above[0]), above]
     return (
         np.concatenate([lower.values[::-1], values[inner], -upper.values]),
         np.maximum.accumulate(np.clip(np.concatenate(scores), -FARTHEST, FARTHEST)),

@@ -38,9 +38,10 @@ _SOBOL_NUMBERS = 200_000_000
 _FEWEST_PAIRS = 128  # for Sobol indices
 _ROUGH_INDEX = 0.05  # a standard error
 _NUDGE = 1e-6  # in u. It draws rounding errors anew, and hardly moves anything else
+_FINE_NUDGE = 1e-11  # for a scatter that is not small, which may be a fast oscillation
 _NUDGED = 16  # points
 _ROUNDING = 1e-14  # of a value: a smaller scatter is rounding
-_MOST_ROUNDING = 1e-6  # of a function's values and inputs: a larger scatter may be a solver's own noise
+_MOST_ROUNDING = 1e-6  # of the values and inputs: a larger scatter in a function may be a solver's own noise
 _CLEARANCE = 1e3  # times the rounding errors that were seen: the tails are sought beyond this
 _TAIL = 0.02  # the chance at which each tail starts
 SEEN = 10  # points must lie beyond a value before its chance counts as known
@@ -102,14 +103,14 @@ class Quantity:
         size = np.abs(values).max()
         if np.ptp(values) <= _ROUNDING * size:
             return bool(np.ptp(values))
-        may_be_noise = self.case.response.functions and np.ptp(values) > _MOST_ROUNDING * max(size, np.abs(x).max())
-        if may_be_noise or study.model.remaining < _NUDGED:
+        small = np.ptp(values) <= _MOST_ROUNDING * max(size, np.abs(x).max())
+        if (self.case.response.functions and not small) or study.model.remaining < _NUDGED:
             return False
         deviations = np.abs(values - np.median(values))
         farthest = np.argsort(-deviations)[: np.count_nonzero(deviations)][:_NUDGED]
         joint = self.case.joint
-        moved = np.abs(self._at(study, joint.to_x(joint.to_u(x[farthest]) + _NUDGE)) - values[farthest])
-        return bool(np.median(moved / deviations[farthest]) > 0.5)
+        nudged = self._at(study, joint.to_x(joint.to_u(x[farthest]) + (_NUDGE if small else _FINE_NUDGE)))
+        return bool(np.median(np.abs(nudged - values[farthest]) / deviations[farthest]) > 0.5)
 
     def sobol_indices(self, study: Study, body: Body) -> tuple[dict[str, sobol.Indices], list[Notice]]:
         """By variable, with warnings. A vector counts as one variable."""
