@@ -24,6 +24,7 @@ from relcore.studies.study import opened
 from relcore.studies.support import case_of
 
 CALLS_EACH = 200_000
+_NUMBERS_EACH = 4_000_000  # rwmc holds all its points, so with many variables it gets fewer calls
 # Two figures disagree when they are three standard errors apart, within these limits on the logarithm of their ratio.
 _ALWAYS_CLOSE = 0.1
 _NEVER_CLOSE = math.log(2)  # however wide a method's interval, a figure out by this much does not "agree"
@@ -106,10 +107,11 @@ def compare(
     seed = seed_of(seed)
     methods = methods or [name for name, method in METHODS.items() if method.suits(snapshot)]
     run_options, plan = options_by_method(compare, methods, options)
-    run_options["max_calls"] = run_options.get("max_calls") or CALLS_EACH
     results = {}
     for method, settings in plan.items():  # each has a budget of its own, and pays for its own checks
-        with opened(compare, problem, limit_state, seed, run_options | settings, method=method) as study:
+        held = snapshot.dimension if method == "rwmc" and not settings.get("samples") else 1
+        budget = {"max_calls": run_options.get("max_calls") or min(CALLS_EACH, _NUMBERS_EACH // max(held, 1))}
+        with opened(compare, problem, limit_state, seed, run_options | budget | settings, method=method) as study:
             results[method] = study.analyse()
     return Comparison(limit_state=study.event.name, results=results)
 
