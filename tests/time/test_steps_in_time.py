@@ -106,6 +106,6 @@ def test_shorter_steps_settle_it_as_the_warning_says():
         lambda R, k, S, t: R * (1 - k * np.vectorize({year: year for year in range(51)}.__getitem__)(t)) - S,
     ],
 )
-def test_nothing_is_said_where_the_end_of_a_step_is_as_bad_as_any_moment(margin):
+def test_a_figure_stands_where_the_end_of_a_step_is_as_bad_as_any_moment(margin):
     estimate = rc.analyze(degrading(margin, period=25 if isinstance(margin, str) else 4))["g"]
-    assert estimate.status == "ok" and not estimate.has(Code.ONE_MOMENT)
+    assert estimate.status == "ok" and "worst moment" not in str(estimate.warnings)
