@@ -14,7 +14,7 @@ from typing import Any
 DOCS = Path(__file__).parent.parent / "docs"
 SECTIONS = {
     "accuracy": "accuracy:of_auto",
-    "growth": "accuracy:of_growth",
+    "growth": "growth:of_growth",
     "brute-force": "brute_force.judging:measure",
     "kriging": "expensive:measure",
     "questions": "expensive:of_other_questions",
