@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -19,9 +18,7 @@ from scipy import special
 from relcore.arrays import FARTHEST, LOG_ROOT_TWO_PI, Array
 from relcore.case.response import Response
 from relcore.model.laws import Law
-from relcore.model.laws.base import integrated_moments
-
-Curve = Callable[[Array], Array]
+from relcore.model.laws.tails import Curve, u_of_log_tails
 
 _FIRST_GRID = np.linspace(-FARTHEST, FARTHEST, 3001)
 _BEND = 1e-4  # a cell is halved while the log density at its middle is further than this from a straight line
@@ -114,7 +111,7 @@ class Posterior(Law):
         nodes, masses = self._cells
         below = np.logaddexp.accumulate(masses)[:-1] - self.log_evidence
         above = np.logaddexp.accumulate(masses[::-1])[-2::-1] - self.log_evidence
-        after = np.where(below < above, special.ndtri_exp(below), -special.ndtri_exp(above))
+        after = u_of_log_tails(below, above)
         # Across a gap in the support u stands still. A tiny slope keeps both edges of the gap.
         after += 1e-12 * np.arange(len(after))
         kept = (np.abs(after) < FARTHEST) & (after > np.maximum.accumulate(np.r_[-np.inf, after[:-1]]))
@@ -158,10 +155,6 @@ class Posterior(Law):
         beyond = self.prior.from_u(self._table[1][[0, -1]] + [-1e-6, 1e-6])
         lower, upper = np.where(np.isfinite(self.likelihood(beyond)), self.prior.support, ends)
         return float(lower), float(upper)
-
-    @cached_property
-    def moments(self) -> tuple[float, float]:
-        return integrated_moments(self)
 
 
 @functools.lru_cache(maxsize=32)

@@ -6,7 +6,7 @@ import holoviews as hv
 import numpy as np
 
 from relcore.arrays import Array
-from relcore.errors import number, require
+from relcore.errors import ProblemError, number, require
 from relcore.formatting import index
 from relcore.methods.results import Estimate
 from relcore.plots.backends import BETA_LABEL
@@ -95,7 +95,8 @@ def solution(found: Solution) -> hv.Overlay:
 def _one(sweep: Sweep, target: float | None, baseline: float | None, found: Solution | None = None) -> hv.Overlay:
     ((name, points),) = _by_name(sweep).items()
     problem = sweep._problem
-    assert problem
+    if problem is None:
+        raise ProblemError("this sweep was pickled by release 0.1, without its problem. Run it again to draw it.")
     noun = "Value" if name in problem.constants else _NOUNS[sweep.parameter]
     values = np.array([point.value for point in points])
     betas = _betas(points)

@@ -193,7 +193,7 @@ def test_the_largest_of_n_has_f_to_the_n():
     x = np.array([1.0, 30, 200, 2000])
     for n in (0.02, 7.5, 1e6):
         law = S.maximum_of(n)
-        assert law.log_cdf(x[:3]) == pytest.approx(n * stats.gamma(4, scale=7.5).logcdf(x[:3]), rel=1e-6)
+        assert special.log_ndtr(law.to_u(x[:3])) == pytest.approx(n * stats.gamma(4, 0, 7.5).logcdf(x[:3]), rel=1e-6)
         assert special.log_ndtr(-law.to_u(x[3:])) == pytest.approx(math.log(n) + stats.gamma(4, 0, 7.5).logsf(x[3:]))
         assert law.from_u(law.to_u(x)) == pytest.approx(x)
 

@@ -225,3 +225,16 @@ def test_a_failure_region_that_was_too_remote_to_get_points_is_not_forgotten(mar
 def test_too_many_values_are_refused_with_the_limit(study):
     with pytest.raises(rc.ProblemError, match="limit"):
         study(resistance_and_load(), np.linspace(1, 2, 10**6))
+
+
+def test_one_number_in_the_place_of_values_is_refused():
+    with pytest.raises(rc.ProblemError, match="values must be a list"):
+        rc.sweep(standard("3 - X"), "X", values=2)
+
+
+@pytest.mark.parametrize("name", ["x1", "x2", "x3"])
+def test_a_small_move_of_a_mean_is_answered_from_the_stored_points(name):
+    problem = rc.load("plastic-moment")
+    result = rc.analyze(problem)
+    problem.variables[name].mean *= 0.98
+    assert rc.what_if(result, problem)["g"].status == "ok"

@@ -91,9 +91,6 @@ class Law:
     def at(self, u: float) -> float:
         return float(self.from_u(np.array([u], float))[0])
 
-    def log_cdf(self, x: Array) -> Array:
-        return special.log_ndtr(self.to_u(x))
-
     def u_below(self, x: Array) -> Array:
         """Φ⁻¹(P(X < x)), which differs from `to_u` only at a value that has a mass."""
         return self.to_u(x if self.continuous else np.nextafter(x, -np.inf))
@@ -292,5 +289,5 @@ class Maximum(Law):
 
     @np.errstate(invalid="ignore")
     def logpdf(self, x: Array) -> Array:
-        density = math.log(self.count) + (self.count - 1) * self.base.log_cdf(x) + self.base.logpdf(x)
+        density = math.log(self.count) + (self.count - 1) * special.log_ndtr(self.base.to_u(x)) + self.base.logpdf(x)
         return with_masses(self, x, within(self, x, density))

@@ -14,7 +14,7 @@ from relcore.errors import ProblemError, require
 from relcore.model.laws.base import Fixed, Generator, Law, Parameter, with_masses, within
 from relcore.model.laws.discrete import table_law
 from relcore.model.laws.families import UniformLaw
-from relcore.model.laws.tails import inverted, log_mass, u_of_log_tails
+from relcore.model.laws.tails import HAIR, inverted, log_mass, u_of_log_tails
 
 _FLAT = 1e-7  # over so short a stretch of u a density is level, and Φ's differences lose their digits
 
@@ -98,7 +98,7 @@ class Cut(Law):
         below = np.logaddexp(special.log_ndtr(a), self._log_kept + special.log_ndtr(u))
         above = np.logaddexp(special.log_ndtr(-b), self._log_kept + special.log_ndtr(-u))
         # Just inside the ends, so that rounding never reaches a value with a mass that was cut off.
-        inset = 0 if self.continuous else 1e-11
+        inset = 0 if self.continuous else HAIR
         whole = np.clip(u_of_log_tails(below, above), a + inset, b - inset)
         return np.where(a < b, np.clip(self.base.from_u(whole), self.lower, self.upper), np.nan)
 
@@ -169,10 +169,10 @@ class MixtureLaw(Law):
             x[beyond] = inverted(self.to_u, u[beyond])
         return x
 
+    @np.errstate(invalid="ignore")
     def _weighed(self, logs: Array) -> Array:
         """ln Σ weight·exp(row)."""
-        with np.errstate(invalid="ignore"):
-            return log_sum((logs.T + np.log(self.weights)).T)
+        return log_sum((logs.T + np.log(self.weights)).T)
 
     def to_u(self, x: Array) -> Array:
         each = np.array([part.to_u(x) for part in self.parts])

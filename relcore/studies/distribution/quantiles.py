@@ -213,7 +213,7 @@ def distribution(
     moments, errors, doubts = body.settled_moments(values, scores)
     if math.isnan(moments[1]):
         indices = {}
-        about_indices = [Notice(Code.CAVEAT, "There are no Sobol indices, since there is no variance to share out.")]
+        about_indices = [Notice(Code.CAVEAT, "There are no Sobol indices, since the variance does not settle.")]
     return QuantityDistribution(
         name=quantity.name,
         mean=moments[0],

@@ -31,51 +31,6 @@ from relcore.model.problem import Problem
 from relcore.notices import Code, Notice
 from relcore.studies.support import SUPPORTS, case_of
 
-
-def reweighted_estimate(log_weights: Array, log_ratios: Array, count: int) -> tuple[float, float, float]:
-    """log Pf′, its coefficient of variation and the effective number of failures, from the failed of `count` points."""
-    log_terms = log_weights + log_ratios
-    effective = effective_size(np.exp(log_terms - log_terms.max(initial=-1e300)))
-    if effective == 0:
-        return -math.inf, math.inf, 0.0
-    return min(float(log_sum(log_terms)), 0.0), math.sqrt(max(1 / effective - 1 / count, 0)), effective
-
-
-def uncovered(old: Joint, new: Joint) -> float:
-    """The probability that the new distribution puts outside the old one's support."""
-    total = 0.0
-    for before, after in zip(old.laws, new.laws, strict=True):
-        if before != after:
-            ends = np.array(before.support)
-            outward = after.to_u(ends) * [-1, 1]
-            total += sum(pf_of(u) for u in outward[np.isfinite(ends)])
-    return total
-
-
-def unseen_failures(event: Event, points: Points, old: Joint, new: Snapshot, reach: float) -> float:
-    """How much of the new Pf may lie in the changed variables' tails, past all the points and past ±`reach` in old u.
-
-    Formulas are tried there. For a function, the tail counts whole unless failure lies clearly the other way.
-    """
-    weights = normalised(points.log_weight[points.failed])
-    tails = []
-    for column, (before, after) in enumerate(zip(old.laws, new.joint.laws, strict=True)):
-        if before != after:
-            x = points.x[:, column]
-            low, high = after.to_u(np.array([min(x.min(), before.at(-reach)), max(x.max(), before.at(reach))]))
-            lean = weights @ before.to_u(x[points.failed]) if new.response.functions else 0
-            masses = {-1: pf_of(-low), 1: pf_of(high)}
-            tails += [(column, side, mass) for side, mass in masses.items() if mass and not side * lean < -_CLEARLY]
-    if new.response.functions or not tails:
-        return _FAILING_SHARE * max((mass for *_, mass in tails), default=0.0)
-    columns, sides, chances = map(np.array, zip(*tails, strict=True))
-    rng = np.random.default_rng(0)
-    chosen = rng.choice(len(tails), _TRIALS, p=chances / chances.sum())
-    u = rng.standard_normal((_TRIALS, new.dimension))
-    u[np.arange(_TRIALS), columns[chosen]] = -sides[chosen] * special.ndtri(chances[chosen] * rng.random(_TRIALS))
-    return float(chances.sum() * np.mean(event.margin(new.margins(new.joint.to_x(u))) <= 0))
-
-
 _FEWEST_EFFECTIVE = 30  # failures: with fewer, the error estimate is itself too rough
 _TARGET_COV = 0.1  # as for a fixed number of samples
 _MAX_OUTSIDE = 0.05  # of Pf, that may lie where no point could be drawn
@@ -88,6 +43,57 @@ _SKEW = 4  # new weights are skewed, so their spread is known as if from this ma
 _OBSERVED = "The observations would have another probability, which the stored points cannot give."
 _ANEW = "Run a new analysis."
 _BEYOND_A_LAW = {"every", "maximum_over", "chance", "correlation_length"}  # fields that only a problem can work in
+
+
+def reweighted_estimate(log_weights: Array, log_ratios: Array, count: int) -> tuple[float, float, float]:
+    """log Pf′, its coefficient of variation and the effective number of failures, from the failed of `count` points."""
+    log_terms = log_weights + log_ratios
+    effective = effective_size(np.exp(log_terms - log_terms.max(initial=-1e300)))
+    if effective == 0:
+        return -math.inf, math.inf, 0.0
+    return min(float(log_sum(log_terms)), 0.0), math.sqrt(max(1 / effective - 1 / count, 0)), effective
+
+
+def _changed(old: Joint, new: Joint) -> list[int]:
+    return [column for column, law in enumerate(new.laws) if law != old.laws[column]]
+
+
+def _beyond(law: Law, low: float, high: float) -> dict[int, float]:
+    """The probability past each end that is finite, by its side: −1 or 1."""
+    return {
+        side: pf_of(side * law.to_u(np.array([end]))[0]) for side, end in ((-1, low), (1, high)) if np.isfinite(end)
+    }
+
+
+def uncovered(old: Joint, new: Joint) -> float:
+    """The probability that the new distribution puts outside the old one's support."""
+    return sum(sum(_beyond(new.laws[column], *old.laws[column].support).values()) for column in _changed(old, new))
+
+
+def _fails_unseen(event: Event, points: Points, old: Joint, new: Snapshot, allowed: float) -> bool:
+    """Whether more than the `allowed` Pf may lie in the changed variables' tails, where no point or search has been.
+
+    Formulas are tried there. For a function, a share of the tail counts unless failure lies clearly the other way.
+    """
+    log_weights = points.log_weight[points.failed]
+    ordinary = np.ptp(points.log_weight) < 1e-9  # as Monte Carlo's are, with no search behind them
+    reach = 0.0 if ordinary else beta_of(_PASSED_OVER * math.exp(log_sum(log_weights)))
+    tails = []
+    for column in _changed(old, new.joint):
+        before, x = old.laws[column], points.x[:, column]
+        masses = _beyond(new.joint.laws[column], min(x.min(), before.at(-reach)), max(x.max(), before.at(reach)))
+        lean = normalised(log_weights) @ before.to_u(x[points.failed]) if new.response.functions else 0
+        tails += [(column, side, mass) for side, mass in masses.items() if mass and not side * lean < -_CLEARLY]
+    if sum(mass for *_, mass in tails) <= allowed:
+        return False
+    columns, sides, chances = map(np.array, zip(*tails, strict=True))
+    if new.response.functions:
+        return _FAILING_SHARE * chances.max() > allowed
+    rng = np.random.default_rng(0)
+    chosen = rng.choice(len(tails), _TRIALS, p=chances / chances.sum())
+    u = rng.standard_normal((_TRIALS, new.dimension))
+    u[np.arange(_TRIALS), columns[chosen]] = -sides[chosen] * special.ndtri(chances[chosen] * rng.random(_TRIALS))
+    return chances.sum() * np.mean(event.margin(new.margins(new.joint.to_x(u))) <= 0) > allowed
 
 
 @checking_keywords
@@ -168,14 +174,13 @@ def _obstacle(old: Snapshot, new: Snapshot) -> str | None:
     """Why no stored point can speak for the new problem, if none can."""
     if old.response.identity() != new.response.identity():
         return "The model has changed, so the stored values of g no longer hold."
-    before = old.joint
-    after = new.joint
+    before, after = old.joint, new.joint
     if before.names != after.names:
         return "A variable has gained or lost its scatter."
     constants = (name for name in new.inputs if name not in after.names)
     if moved := next((name for name in constants if old.laws[name] != new.laws[name]), None):
         return f"The constant {moved} has changed, so the stored values of g no longer hold."
-    changed = {column for column, law in enumerate(after.laws) if law != before.laws[column]}
+    changed = set(_changed(before, after))
     if odd := changed.intersection([*before.discrete, *after.discrete, *before.dependent, *after.dependent]):
         return f"{after.names[min(odd)]} has changed, and has no density of its own to weigh by."
     ties_change = before.correlation != after.correlation or changed.intersection(after.tied)
@@ -219,9 +224,7 @@ def _reweighted(event: Event, points: Points, old: Joint, new: Snapshot) -> Esti
         near = ~failed & (points.margin <= points.typical_margin / 3)
         if log_ratio[near].max(initial=-np.inf) > log_ratio[failed].max() + math.log(_MAX_GAIN):
             return "The new distribution moves towards a failure region that the points barely reach."
-        ordinary = np.ptp(points.log_weight) < 1e-9  # as Monte Carlo's are, with no search behind them
-        reach = 0.0 if ordinary else beta_of(_PASSED_OVER * math.exp(log_sum(points.log_weight[failed])))
-        if unseen_failures(event, points, old, new, reach) > _MAX_OUTSIDE * math.exp(log_pf):
+        if _fails_unseen(event, points, old, new, _MAX_OUTSIDE * math.exp(log_pf)):
             return "The new distribution moves into a tail that the stored points do not reach."
         outside = uncovered(old, new.joint)
         undefined = float(normalised(log_weight[failed])[points.margin[failed] == -np.inf].sum())

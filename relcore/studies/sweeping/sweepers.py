@@ -50,6 +50,7 @@ class SweepPoint(NamedTuple):
 
 
 def checked_values(values: Sequence[float], noun: str = "value") -> list[float]:
+    require(np.iterable(values), f"{noun}s must be a list of numbers, such as [1, 2, 3].")
     values = list(itertools.islice(values, limits.SWEEP_VALUES + 1))
     cause = f"{noun}s: there are more than the limit of {limits.SWEEP_VALUES:,}."
     require(len(values) <= limits.SWEEP_VALUES, cause, "Give fewer: the curve is drawn between them.")

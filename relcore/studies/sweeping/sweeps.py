@@ -149,14 +149,9 @@ class Solution(Exportable, SweepPoint):  # type: ignore[misc]
 
 
 def gathered(sweeper: Sweeper, points: Iterable[SweepPoint]) -> Sweep:
-    points = tuple(points)
-    return Sweep(
-        parameter=sweeper.parameter,
-        base=sweeper.base,
-        points=points,
-        calls=sweeper.study.calls,
-        _problem=sweeper.study.problem.copy(),
-    )
+    points = tuple(points)  # which spends the calls
+    calls, problem = sweeper.study.calls, sweeper.study.problem.copy()
+    return Sweep(parameter=sweeper.parameter, base=sweeper.base, points=points, calls=calls, _problem=problem)
 
 
 def sweep(
@@ -177,7 +172,6 @@ def sweep(
     Parameters
     ----------
     problem
-        The problem to study.
     name, parameter
         A variable with its "mean", "std", "cov" or "characteristic" value, or a constant.
     values
@@ -190,10 +184,8 @@ def sweep(
         Give first-order guesses at once, from one FORM analysis.
     reuse
         A result of `analyze` to answer from, with no model call. A value that it cannot answer for gets NaN.
-    seed
-        The same seed gives the same result.
-    **options
-        The options of `analyze`.
+    seed, **options
+        As for `analyze`.
 
     Returns
     -------
@@ -235,7 +227,6 @@ def sweep_all(
     Parameters
     ----------
     problem
-        The problem to study.
     parameter
         "mean", "std", "cov" or "characteristic".
     factors
@@ -292,7 +283,6 @@ def solve_for(
     Parameters
     ----------
     problem
-        The problem to study.
     name, parameter
         A variable with its "mean", "std", "cov" or "characteristic" value, or a constant.
     target_beta
