@@ -171,6 +171,7 @@ def test_a_row_that_may_be_commented_out_is_warned_of(text):
         (r"$\dfrac{3}{4}$ & \num{1e-2} \\ \hline \end{tabular}", 0.75, 0.01),
         (r"\qty{0.3}{\giga\pascal} & \SI{30}{\newton\per\milli\metre\squared}", 0.3, 0.03),
         (r"$3\times10^{2}$ & $3\cdot10^1$ \\[2pt]", 300, 30),
+        (r"300 & 10 % \\ % S & Normal & 2 & 1", 300, 30),
         (r"$30^\circ$ & \phantom{0}3", 30, 3),
         (r"\multicolumn{1}{c}{300} & 10\%", 300, 30),
     ],
@@ -181,11 +182,29 @@ def test_latex_is_read_as_it_prints(cells, mean, std):
 
 
 @pytest.mark.parametrize(
-    "cell", [r"\sqrt{2}", r"2\pi", r"1\frac{1}{2}", r"300\cite{a}", "300$^{2}$", r"300\tnote{1}", r"\leq 3"]
+    "cell",
+    [r"\sqrt{2}", r"2\pi", r"\textminus 3", r"1\frac{1}{2}", r"300\cite{a}", "300$^{2}$", r"300\tnote{1}", r"\leq 3"],
 )
 def test_latex_never_changes_a_number_in_silence(cell):
     record = rc.read_table(f"{LATEX}R & Normal & {cell} & 0.1")
     assert record.question or (record.warnings and record.variables["R"].mean == 300)
+
+
+def test_a_label_that_begins_like_a_note_or_a_comment_keeps_its_row():
+    assert silently("Place v\nEnd span 41.3\nMiddle 38.6\nPier 44.2\nDeck 39.7\n") == FIVE[:4]
+    assert list(told(HEAD + "R,Normal,3,1\n% sand & silt,Normal,40,4", "commented out").variables) == ["R", "sand_silt"]
+
+
+def test_words_from_a_pdf_are_grouped_into_their_cells():
+    assert silently("Name PDF Mean ± SD\nE Log normal 300 ± 30\n")["E"].family == "lognormal"
+    variables = silently("No. Name Description Type Mean SD\n1 t Wall thickness LN 9 1\n2 d Bar size N 20 1\n")
+    assert list(variables) == ["t", "d"]
+    assert list(silently("Description Name Type Mean SD\nAxial force N LN 9 1\n")) == ["N"]
+    assert silently("Site B, batch 7\nOslo 41.3\nNew Haven 38.6\nBodo 44.2\n") == FIVE[:3]
+
+
+def test_settings_above_a_table_with_no_header_are_warned_of():
+    told("Rate,0.5\nDiameter,150\n" + table(SITES, heading=""), "may be a setting")
 
 
 def test_two_latex_rows_on_one_line_are_both_read():

@@ -7,7 +7,7 @@ import re
 from relcore.errors import require
 from relcore.files.tables.numbers import SUPERSCRIPTS, is_meant_as_number
 
-_LONGEST = 5_000
+_LONGEST = 5_000  # characters in a line of LaTeX
 _RAISED = {plain: raised for raised, plain in SUPERSCRIPTS.items()} | {ord("−"): "⁻", ord("–"): "⁻"}
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"
 _UNITS = (
@@ -17,10 +17,12 @@ _UNITS = (
 _SIGNS = "varphi=φ varepsilon=ε Delta=Δ times=× cdot=· pm=± ln=ln log=log circ=° dagger=† ldots=… dots=… sout=~~"
 _PRINTED = dict(zip(_GREEK.split(), "αβγδεζηθκλμνξπρστφχψω", strict=True))
 _PRINTED |= dict(pair.split("=") for pair in f"{_UNITS} {_SIGNS}".split())
-_STYLE = re.compile(
-    r"(?:text|math|bf|bold)\w*|it|rm|bm|emph|underline|mbox|num|si|unit|q?quad|small|approx|sim|left|right"
-)
+_STYLES = "text textbf textit textrm textnormal emph underline mbox bf it rm bm small mathbf mathit mathrm boldsymbol"
+_PRINTED |= dict.fromkeys(f"{_STYLES} bfseries num si unit quad qquad approx sim left right".split(), "")
 _ARGUMENT = r"\{((?:[^{}]|\{[^{}]*\})*)\}"
+_CITATION = re.compile(rf"\\(?:cite\w*|footnote\w*|tnote)(?:\[.*?\])?(?:{_ARGUMENT})?")
+_SUPERSCRIPT = re.compile(rf"(?:\\textsuperscript|\^){_ARGUMENT}|\^([0-9°])(?![0-9])")
+_FRACTION = re.compile(r"^ *\\[dt]?frac\{(\d{1,9})\}\{([1-9]\d{0,8})\} *$")
 _RULES_AND_COLOURS = re.compile(
     r"\\begin\{tabular.*\}(?=[^&]*$)|\\begin\{\w+\*?\}(?:\[\w+\])?(?:\{(?:[^{}]|\{[^{}]*\})*\})*|\\(?:hline|\w+rule)\b"
     r"(?:\(\w+\))?(?:\{[\d-]+\})?|\\(?:end|label|cline|\w*color|h?phantom|[hv]space)(?:\[\w+\])?\{[^{}]*\}|\\centering"
@@ -47,7 +49,7 @@ def from_markdown(cell: str) -> str:
 def latex_rows(line: str) -> list[list[str]]:
     """The rows on one line of a tabular."""
     require(len(line) <= _LONGEST, f"a row of a LaTeX table is past the limit of {_LONGEST:,} characters.")
-    line = _RULES_AND_COLOURS.sub("", re.sub(r"(?<![\\0-9(])%[^&]*$", "", line))
+    line = re.sub(r"(?:^|(?<=\\\\))\s*%.*", "", _RULES_AND_COLOURS.sub("", line))  # "10 %" is meant as per cent
     line = re.sub(rf"\\multirow\{{.*?\}}\{{.*?\}}{_ARGUMENT}", r"\1", line)
     spanning = rf"\\multicolumn\{{(\d\d?)\}}{_ARGUMENT}{_ARGUMENT}"
     line = re.sub(spanning, lambda match: match[3] + "&" * (int(match[1]) - 1), line)
@@ -58,17 +60,10 @@ def latex_rows(line: str) -> list[list[str]]:
 def from_latex(cell: str) -> str:
     """A command that is not known is dropped from words. In a number it stays, so that the number is asked about."""
     cell = re.sub(r"\\[,;! ]|~", " ", cell.replace("$", "").replace("\\circ", "°"))
-    cell = re.sub(rf"\\(?:cite\w*|footnote\w*|tnote)(?:\[.*?\])?(?:{_ARGUMENT})?", "*", cell)
-    cell = re.sub(
-        rf"(?:\\textsuperscript|\^){_ARGUMENT}|\^([0-9°])(?![0-9])", lambda m: raised(m[1] or m[2] or ""), cell
-    )
+    cell = _SUPERSCRIPT.sub(lambda match: raised(match[1] or match[2] or ""), _CITATION.sub("*", cell))
+    cell = _FRACTION.sub(lambda match: str(int(match[1]) / int(match[2])), cell)
     cell = re.sub(r"\\(?:SI|qty)(?:\[.*?\])?\{([^{}]*)\}", r"\1 ", cell)
-    cell = re.sub(
-        r"^ *(-?)\\[dt]?frac\{(\d{1,9})\}\{([1-9]\d{0,8})\} *$", lambda m: f"{m[1]}{int(m[2]) / int(m[3])}", cell
-    )
-    cell = re.sub(
-        r"\\([A-Za-z]+)", lambda name: "" if _STYLE.fullmatch(name[1]) else _PRINTED.get(name[1], name[0]), cell
-    )
+    cell = re.sub(r"\\([A-Za-z]+)", lambda command: _PRINTED.get(command[1], command[0]), cell)
     words = re.sub(r"\\[A-Za-z]+|[{}\\]", "", cell).strip()
     has_command = re.search(r"\\[A-Za-z]|[0-9]\}\{[0-9]", cell)
     return cell if has_command and (not words or is_meant_as_number(words)) else words

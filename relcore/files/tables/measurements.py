@@ -14,7 +14,7 @@ from relcore.errors import ProblemError, require
 from relcore.files.tables import remarks, summaries, units
 from relcore.files.tables.choosing import chosen_columns, chosen_table
 from relcore.files.tables.headings import Heading, heading_of
-from relcore.files.tables.layout import WORD, Table, label_shape
+from relcore.files.tables.layout import MOST_SETTINGS, WORD, Table, label_shape
 from relcore.files.tables.numbers import YEARS, Amount, Numbers, is_bare_number, is_meant_as_number, rounded, unit_in
 from relcore.files.tables.record import Choices, Log, question
 from relcore.files.tables.sheets import SAMPLED, SPACE, Row, Sheet, is_missing, shapes_of, text_of, usual_width
@@ -125,7 +125,7 @@ def _check_faults(table: Table, entries: list[Entry]) -> None:
 
 
 def _check_values(entries: list[Entry], log: Log) -> None:
-    """A code for a missing value stands apart from the others, and so does a heading that is a number."""
+    """A code for a missing value stands apart from the others, and so do a heading and settings."""
     values = [entry.amount.value for entry in entries]
     distinct = sorted(set(values))
     codes = {value for value in distinct[:SAMPLED] + distinct[-SAMPLED:] if _CODE.fullmatch(f"{value:.9g}")}
@@ -141,10 +141,14 @@ def _check_values(entries: list[Entry], log: Log) -> None:
             if is_series and code in _USUAL_CODES and gap > 10 * (greatest - least):
                 raise question(rows, "a code for a missing value")
             log.doubt(rows, "a code for a missing value", is_read=True, can_keep=True)
-    first, *rest = values
-    is_far = min(rest) > 0 and not min(rest) / 2 <= first <= 2 * max(rest)
-    if is_series and is_far and entries[0].row.line == 1 and (first == len(rest) or first in YEARS):
-        raise question([entries[0].row], "a heading that gives their year or their number")
+    top = next((position for position, entry in enumerate(entries[1:MOST_SETTINGS], 1) if entry.row.after_gap), 1)
+    rest = values[top:]
+    if is_series and min(rest) > 0 and not min(rest) / 2 <= values[0] <= 2 * max(rest):
+        rows = [entry.row for entry in entries[:top]]
+        if rows[0].line == 1 and (values[0] == len(values) - 1 or values[0] in YEARS):
+            raise question(rows[:1], "a heading that gives their year or their number")
+        if entries[top].row.after_gap and all(label_shape(row) == WORD for row in rows):
+            log.doubt(rows, "a setting above the table", is_read=True, can_keep=True)
 
 
 def _converted(entries: list[Entry], heading: Heading, unit: str, log: Log) -> list[float]:

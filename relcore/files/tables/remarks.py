@@ -10,7 +10,7 @@ from relcore.files.tables.record import Log
 from relcore.files.tables.sheets import SAMPLED, Row, lines_with
 
 REJECTED = re.compile(r"(?i)invalid|discard|reject|exclud|outlier|\bvoid|run.?out|censor|unbroken|\bnot? (?:fail|br)")
-_NOTE = re.compile(r"(?i)[*†‡¹²³ᵃᵇᶜ]|(?:notes?|sources?|remarks?|table)\b[^:.]{0,4}[:.]|end(?: of \w+)?$")
+_NOTE = re.compile(r"(?i)[*†‡¹²³ᵃᵇᶜ]|(?:notes?|sources?|remarks?|table)\b[^:.]{0,4}[:.]|end(?: +of +\w+)?$")
 # Numbers in a sentence that measure nothing: years, dates, standards, and those of tables, pages and groups.
 _REFERENCE = re.compile(
     r"\b(?:EN|ISO|ASTM|DIN|BS|ACI|(?i:table|fig\w*|page|section|rev\w*|version))\W{0,2}[A-Z]?\d[-\d.:]*(?: of \d+)?"
@@ -21,11 +21,13 @@ _REFERENCE = re.compile(
 
 def is_marked(row: Row) -> bool:
     """Whether a row says that it is a note."""
-    return bool(_NOTE.match(row.filled[0]))
+    return bool(_NOTE.match(row.text))
 
 
 def may_hold_value(row: Row) -> bool:
-    return not is_marked(row) and bool(re.search(r"(?<![\w.])\.?[0-9]", _REFERENCE.sub("", row.text[:SAMPLED])))
+    return not is_marked(row) and bool(
+        re.search(r"(?<![\w.])\.?[0-9]", _REFERENCE.sub("", " ".join(row.filled)[:SAMPLED]))
+    )
 
 
 def may_be_result(row: Row) -> bool:

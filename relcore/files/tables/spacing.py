@@ -35,9 +35,7 @@ def spaced(lines: dict[int, str], narrow: bool) -> Iterator[Row]:
     found = {number: list((_NARROW if narrow else _WIDE).finditer(line.expandtabs())) for number, line in lines.items()}
     check_cells(sum(map(len, found.values())))
     counts = Counter(len(words) for words in found.values())
-    longest = max(
-        (len(words) for words in found.values() if any(is_number(word[0]) for word in words[::-1])), default=0
-    )
+    longest = max((len(words) for words in found.values() if any(is_number(w[0]) for w in words[::-1])), default=0)
     width = max((count for count in counts if counts[count] > 1 or count <= longest + 2), default=0)
     columns = zip(*(words for words in found.values() if len(words) == width), strict=True)
     spans = [(min(word.start() for word in column), max(word.end() for word in column)) for column in columns]
@@ -55,10 +53,9 @@ def _with_phrases(words: list[str]) -> list[str]:
     """Put together "31.2 MPa" and "Extreme type I", or in a header of variables "Standard deviation"."""
     if len(words) > _MOST_WORDS:
         return words
-    numbers = sum(map(is_bare_number, words))
-    if numbers:
+    if any(map(is_meant_as_number, words[::-1])):
         is_plain = all(map(is_bare_number, words[1:]))
-        start = 0 if is_bare_number(words[0]) or len(words[0]) > 2 else 1  # L N is no LN
+        start = int(len(words[0]) <= 2 and len(words) > 3)  # "L N 6 1" is no LN, and row "1 t" no tonne
         return words if is_plain else words[:start] + _joined(words[start:], _is_one_cell)
     headings = _joined(words, _is_heading)
     return headings if is_header(headings) else words
@@ -75,12 +72,12 @@ def _joined(words: list[str], is_phrase: Callable[[list[str]], bool]) -> list[st
 
 
 def _is_one_cell(words: list[str]) -> bool:
-    text = " ".join(words)
-    if any(map(is_bare_number, words)):
-        return (len(words) == 2 and units.is_unit(words[1])) or (
-            not is_bare_number(words[-1]) and bool(family_in(text))
-        )
-    return not any(map(is_missing, words)) and bool(family_in(text) or getattr(label_in(text), "is_whole", False))
+    if is_bare_number(words[0]):
+        return len(words) == 2 and units.is_unit(words[1])
+    if is_bare_number(words[-1]) or any(map(is_missing, words)):
+        return False
+    label = None if any(map(is_bare_number, words)) else label_in(" ".join(words))
+    return bool(family_in(" ".join(words)) or (label and label.is_whole))
 
 
 def _is_heading(words: list[str]) -> bool:
@@ -102,34 +99,41 @@ def fit(headings: list[str], rows: list[Row], narrow: bool) -> list[str]:
         if len(headings) > width == 2 and heading_of(headings[0]).is_label:
             headings = [headings[0], " ".join(headings[1:])]
         headings = headings if len(headings) == width else []
-    has_units = any(heading_of(heading).role == "unit" for heading in headings)
-    of_variables = is_header(headings)
+    if narrow:
+        _regroup(rows, headings or [""] * width)
     for row in rows:
-        is_wording = narrow and of_variables and not has_number(row) and not any(map(family_in, row.cells))
-        if is_wording or (narrow and remarks.is_marked(row) and row.filled[0][0].isalpha()):
-            row.cells = [" ".join(row.filled)]
-        if narrow and has_units:  # the unit was taken for a part of the number before it
-            row.cells = [part for text in row.filled for part in (text.rsplit(" ", 1) if is_number(text) else [text])]
-        if narrow and len(row.filled) > (len(headings) or width):
-            row.cells = [*_shortened(row, headings or [""] * width)]
         is_grid_end = not headings and row is rows[-1] and all(map(is_bare_number, row.cells))
         row.unaligned = row.unaligned and len(row.cells) < (len(headings) or width) and not is_grid_end
     return headings
+
+
+def _regroup(rows: list[Row], headings: list[str]) -> None:
+    roles = [heading_of(heading).role for heading in headings]
+    of_variables = is_header(headings)
+    for row in rows:
+        is_subheading = of_variables and not has_number(row) and not any(map(family_in, row.cells))
+        if is_subheading or (remarks.is_marked(row) and row.filled[0][0].isalpha()):
+            row.cells = [" ".join(row.filled)]
+        elif "unit" in roles:  # the unit was taken for a part of the number before it
+            row.cells = [part for text in row.filled for part in (text.rsplit(" ", 1) if is_number(text) else [text])]
+        if len(row.filled) > len(headings):
+            row.cells = [*_shortened(row, headings, roles if of_variables else [])]
 
 
 def _is_title(words: list[str]) -> bool:
     return all(word[0].islower() or is_annotation(word) for word in words[1:]) or heading_of(" ".join(words)).is_label
 
 
-def _shortened(row: Row, headings: list[str]) -> list[str]:
+def _shortened(row: Row, headings: list[str], roles: list[str | None]) -> list[str]:
     """Spare words before the first number or family are of the label, and any others are of a remark."""
     words = row.filled
-    roles = [heading_of(heading).role for heading in headings] if is_header(headings) else []
-    if not roles and len(words) > len(headings) + 1 and not remarks.may_hold_value(row):
+    if not roles and (len(words) > len(headings) + 1 or has_number(row)) and not remarks.may_hold_value(row):
         return [" ".join(words)]
     first = next((i for i, role in enumerate(roles) if role not in ("name", "symbol", "description", "unit", None)), 1)
     opens = family_in if roles and any(map(family_in, words[first:])) else is_missing
     spare = next((i for i, word in enumerate(words[first:]) if is_meant_as_number(word) or opens(word)), len(words))
+    if opens is family_in and any(map(family_in, words[first + spare + 1 : first + spare + 2])):  # a variable named N
+        spare += 1
     if not spare and not roles and heading_of(headings[0]).is_label and words[1].isdigit():  # "Core 1"
         spare = 1
     label = next((roles.index(role) for role in ("description", "name") if role in roles[:first]), 0)

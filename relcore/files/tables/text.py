@@ -14,7 +14,7 @@ from relcore.files.tables.numbers import has_number
 from relcore.files.tables.separators import NONE
 from relcore.files.tables.sheets import DITTO, SPACE, Row, Sheet, check_cells, tidied
 
-_COMMENT = re.compile(r"\s*(?:# (?!\s*[|&;,\t])|//|<!--|%(?=.*&))")
+_COMMENT = re.compile(r"\s*(?:# (?!\s*[|&;,\t])|//|<!--|%(?=.*&.*(?:&|\\\\)))")
 _RULE = re.compile(r"\s*(?:(?=[-=+|:─━┼])(?=.*(?:[-=─━]{3}|:-|-:|-\s*\|\s*-))[-=+|:─━┼ ]{4,}|sep=.|```\w*)\s*")
 _LINES_SAMPLED = 2_000  # which are enough to tell the separator
 
@@ -34,10 +34,11 @@ def sheet_of(text: str, separator: str | None, decimal: str | None) -> Sheet:
     separator = separator or separators.separator_of(top, decimal)
     narrow = separator == SPACE and not spacing.is_aligned(top)
     rows = tidied(_rows(lines, separator, narrow))
-    above = [number for number in comments if rows and number < rows[0].line and has_number(rows[0])]
     # NumPy and many loggers write the header as a comment.
-    for header in tidied(_rows({number: comments[number].lstrip("#/% ") for number in above[-1:]}, separator, narrow)):
-        if not has_number(header) and (len(header.cells) == len(rows[0].cells) > 1 or is_header(header.cells)):
+    above = [number for number in comments if rows and number < rows[0].line][-1:]
+    for header in tidied(_rows({number: comments[number].lstrip("#/% ") for number in above}, separator, narrow)):
+        fits = len(header.cells) == len(rows[0].cells) > 1 or is_header(header.cells)
+        if fits and has_number(rows[0]) and not has_number(header):
             rows.insert(0, header)
             del comments[header.line]
     return Sheet(rows, None, separator, [Row(number, [line]) for number, line in comments.items()], narrow=narrow)
@@ -55,7 +56,8 @@ def _rows(lines: dict[int, str], separator: str, narrow: bool) -> Iterator[Row]:
 
 def _delimited(lines: dict[int, str], separator: str) -> Iterator[Row]:
     numbers = list(lines)
-    source = (_with_dittos(line, separator) + "\n" if '"' in line else line + "\n" for line in lines.values())
+    ditto = re.compile(rf'{re.escape(separator)} *" *(?={re.escape(separator)}|$)')
+    source = (_with_dittos(line, ditto, separator) + "\n" for line in lines.values())
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
     read = 0
     try:
@@ -71,7 +73,9 @@ def _delimited(lines: dict[int, str], separator: str) -> Iterator[Row]:
         raise ProblemError(f"line {numbers[read]}: {fault}") from None
 
 
-def _with_dittos(line: str, separator: str) -> str:
+def _with_dittos(line: str, ditto: re.Pattern[str], separator: str) -> str:
     """A quotation mark alone in its cell says "as above", and opens no quoted text."""
-    cells = [DITTO if index and cell.strip() == '"' else cell for index, cell in enumerate(line.split(separator))]
-    return line if any(cell.count('"') % 2 for cell in cells) else separator.join(cells)
+    if '"' not in line:
+        return line
+    marked = ditto.sub(lambda _: separator + DITTO, line)
+    return line if marked == line or any(cell.count('"') % 2 for cell in marked.split(separator)) else marked

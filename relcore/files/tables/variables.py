@@ -71,11 +71,8 @@ def _chosen_table(sheets: Sequence[Sheet], choices: Choices, log: Log) -> Table:
         name, top = table.sheet.name, (table.header or table.rows)[0]
         is_below = tables.index(table) > tables.index(chosen)
         if name == log.sheet:
-            fault = "a second table of variables begins here, with other columns."
-            require(
-                not is_below or _merit(table) < SURE,
-                f"{top.place}: {fault} Give both the same header, or read each by itself.",
-            )
+            cause = f"{top.place}: a second table of variables begins here, with other columns."
+            require(not is_below or _merit(table) < SURE, cause, "Give both the same header, or read each by itself.")
             log.skip([*table.titles, *table.header, *table.rows], "another table" if is_below else "above the header")
             if is_below or any(map(has_family, table.rows)):
                 log.warn(f"another table begins at {top.place}, and was not read.")
@@ -84,9 +81,8 @@ def _chosen_table(sheets: Sequence[Sheet], choices: Choices, log: Log) -> Table:
     for row in [*chosen.titles, *filter(_is_words, chosen.rows)]:
         if re.search(r"(?i)\b(all|values?|means?)\b", row.text) and scale_in(row.text)[0] != 1:
             cause = f"{row.place}: {quote(row.text)} could be a remark, or a scale for the numbers."
-            raise ProblemError(
-                advised(cause, f"Put the scale in the headings, as in Mean (×10^3), or `pass skip=[{row.line}]`.")
-            )
+            remedy = f"Put the scale in the headings, as in Mean (×10^3), or `pass skip=[{row.line}]`."
+            raise ProblemError(advised(cause, remedy))
     return chosen
 
 
