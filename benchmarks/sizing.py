@@ -17,6 +17,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 import relcore as rc
+from relcore.design.as_built import with_design
 
 _U = np.linspace(-8, 8, 1601)
 _WEIGHTS = stats.norm.pdf(_U) / stats.norm.pdf(_U).sum()
@@ -334,12 +335,22 @@ def outcome(sizing: Sizing, optimum: Any) -> str:
     return "Flagged"
 
 
+def started(sizing: Sizing, seed: int) -> rc.Problem:
+    """With an odd seed, each design variable starts up to a hundred times off its guess."""
+    if not seed % 2:
+        return sizing.problem
+    bounds = sizing.problem.design.bounds
+    factors = 100 ** np.random.default_rng(seed).uniform(-1, 1, len(bounds))
+    start = np.clip(factors * sizing.guess, *np.transpose(list(bounds.values())))
+    return with_design(sizing.problem, dict(zip(bounds, start.tolist(), strict=True)))
+
+
 def measure() -> Iterator[dict[str, Any]]:
     for name, make in SIZINGS.items():
         sizing = make()
-        started = time.process_time()
-        optima = [rc.optimize(sizing.problem, seed=seed) for seed in range(_SEEDS)]
-        seconds = (time.process_time() - started) / _SEEDS
+        began = time.process_time()
+        optima = [rc.optimize(started(sizing, seed), seed=seed) for seed in range(_SEEDS)]
+        seconds = (time.process_time() - began) / _SEEDS
         counts = Counter(outcome(sizing, optimum) for optimum in optima)
         yield {
             "Sizing in series": name.replace("_", " "),

@@ -24,8 +24,10 @@ OK = "ok"
 IMPRECISE = "imprecise"
 NO_FAILURES = "no_failures"
 NOT_CONVERGED = "not_converged"
-# In β. One 95% interval in forty lies wholly below the truth, which must not condemn a design that is just safe.
-_BENEFIT_OF_DOUBT = 0.02
+# One 95% interval in forty lies wholly below the truth, which must not condemn a design that is just safe. So "missed"
+# needs a gap of half an interval more, in β: less the reserve that an optimum keeps anyway, and at most so much.
+_RESERVE = 0.003
+_WIDEST_GAP = 0.02
 _CODES = [code.value for code in Code]
 
 
@@ -130,16 +132,16 @@ class Estimate(Tabular):
 
     @property
     def verdict(self) -> str | None:
-        """ "met" or "missed"; "undecided" where the interval holds the target or a search was cut short.
+        """ "met" or "missed"; "undecided" where the interval holds the target or only just misses it.
 
-        "missed" needs a gap between them: half the interval's width, or 0.02 in β if that is less. None with no target.
+        It is also undecided where a search was cut short, and None with no target.
         """
         if self.target_beta is None:
             return None
         if self.status == NOT_CONVERGED or math.isnan(self.pf):
             return "undecided"
         lowest, highest = self.beta_interval or (self.beta, self.beta)
-        gap = min(highest - self.beta, _BENEFIT_OF_DOUBT) if highest > self.beta else 0
+        gap = min(highest - self.beta - _RESERVE, _WIDEST_GAP) if highest > self.beta + _RESERVE else 0
         if highest + gap < self.target_beta:
             return "missed"
         return "met" if lowest >= self.target_beta and not self._incomplete else "undecided"
