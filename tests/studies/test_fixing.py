@@ -130,6 +130,28 @@ def test_with_few_calls_a_variable_outside_the_formula_is_fixable_and_the_rest_u
     assert "could not tell" in str(rc.omit(problem, ["G"], "bending", max_calls=max_calls))
 
 
+@pytest.mark.parametrize(
+    ("problem", "max_calls"),
+    [
+        (member("R - sum(G) - Q", period=2, variables={"G": G.replace(mean=1, size=15)}), 2000),
+        (member(lambda R, G, Q: R - G - Q, period=10, observations={"so far": {"survived": 5}}), 2000),
+        (rc.Problem({"R": R, "a": G, "b": G}, {"g": "R - 9*a - 9*b"}, correlation=[["a", "b", 1]]), 150),
+    ],
+    ids=["interchangeable", "survival", "full correlation"],
+)
+def test_calls_that_run_out_at_any_stage_leave_an_answer(problem, max_calls):
+    problem.variables["idle"] = G
+    ranking = rc.rank(problem, max_calls=max_calls)
+    assert "idle" in ranking.fixable and ranking.undecided and ranking.calls <= max_calls
+
+
+def test_a_load_outside_the_formula_takes_no_simulation():
+    problem = member("R*(1 - 0.002*t) - G - Q", period=5)
+    calls = rc.rank(problem, rough=True).calls
+    problem.variables["idle"] = Q
+    assert rc.rank(problem, rough=True).calls == pytest.approx(calls, rel=0.25)
+
+
 def test_more_calls_settle_what_few_could_not():
     ranking = rc.rank(rc.load("floor-beam"), "bending", max_calls=100_000)
     assert (ranking.fixable, ranking.undecided) == (("G", "E"), ())

@@ -85,9 +85,7 @@ class LoadCombination(StudyResult):
     cases: tuple[LoadCase, ...]
     all_at_maxima: LoadCase
     timed: bool
-    cut_short: tuple[
-        str, ...
-    ]  # the slower loads whose last pulse does not end with the period, or with a still slower pulse
+    cut_short: tuple[str, ...]  # slower loads whose last pulse is ended by the period, or by a still slower pulse
 
     _exported = "limit_state period calls seed cases"
     _listed = "cases"
@@ -173,9 +171,8 @@ def combine_loads(
         assert timeline
 
         def load_case(name: str, pulses: dict[str, float]) -> LoadCase:
-            return LoadCase(
-                name, spans_of(timeline, pulses), study.estimate(study.case.at_maxima(pulses, timeline.period))
-            )
+            estimate = study.estimate(study.case.at_maxima(pulses, timeline.period))
+            return LoadCase(name, spans_of(timeline, pulses), estimate)
 
         return LoadCombination(
             period=timeline.period,

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from relcore.methods.results import OK
 from relcore.model.laws import NormalLaw
 from relcore.notices import IN_FULL, MORE_CALLS, Code, Notice
-from relcore.studies.ranking.factors import MAX_ANALYSES, Factors, against_form
-from relcore.studies.ranking.fixing import Omissions
+from relcore.studies.ranking.factors import Factors, against_form
+from relcore.studies.ranking.fixing import MAX_ANALYSES, Omissions
 
 
 def listed(names: Sequence[str]) -> str:
@@ -24,8 +24,15 @@ def warnings_of(
     if rough:
         yield Notice(Code.FIRST_GUESS, "This is a first guess, which no new analysis has checked.", IN_FULL)
     else:
-        yield from _of_the_search(at_point, simulate)
-        yield from _of_the_analyses(factors)
+        yield from _of_the_search(at_point, omissions, simulate)
+        if factors.simulated.status != OK or not factors.by_form:
+            yield from factors.warnings_of(factors.simulated)
+        if omissions.many:
+            cause = (
+                f"With over {MAX_ANALYSES} variables only the most important were analysed again, and the others' "
+                f"exact omission errors are {'from one step of the search' if factors.by_form else 'missing'}."
+            )
+            yield Notice(Code.CAVEAT, cause, "Fix any one with `omit()` to check it.")
     yield from (Notice(Code.CAVEAT, *caveat) for caveat in _caveats(factors, at_point))
     yield from omissions.warnings(factors.names)
     if vital := [name for name, error in errors.items() if error == math.inf]:
@@ -59,7 +66,7 @@ def _caveats(factors: Factors, at_point: Factors) -> Iterator[tuple[str, str]]:
         yield "The factors hold each characteristic value as it is.", "Sweep a variable to let its value follow."
 
 
-def _of_the_search(factors: Factors, simulate: bool) -> Iterator[Notice]:
+def _of_the_search(factors: Factors, omissions: Omissions, simulate: bool) -> Iterator[Notice]:
     case = factors.case
     ran_out = {search.ran_out for search in factors.searches.values()} - {None}
     if not factors.by_form and "calls" in ran_out:
@@ -75,26 +82,12 @@ def _of_the_search(factors: Factors, simulate: bool) -> Iterator[Notice]:
         )
     elif factors.form_is_rough:
         remedy = "Go by the exact omission errors, which come from simulation."
-        if not factors.can_simulate:
+        if omissions.factors.by_form and not omissions.can_simulate:
             remedy = "Go by the simulated omission errors." if simulate else "`Pass simulate=True`."
-        cause = f"Simulation gives β = {factors.simulated().beta:.2f}, so FORM's factors are rough here."
+        cause = f"Simulation gives β = {factors.simulated.beta:.2f}, so FORM's factors are rough here."
         yield Notice(Code.POOR_APPROXIMATION, cause, remedy)
     if factors.by_form and ran_out:
         code, remedy = (
             (Code.OUT_OF_CALLS, MORE_CALLS) if "calls" in ran_out else (Code.MISSED_REGION, "Raise `starts`.")
         )
         yield Notice(code, "The search may have missed design points, and with them variables that matter.", remedy)
-
-
-def _of_the_analyses(factors: Factors) -> Iterator[Notice]:
-    simulated = factors.simulated()
-    if simulated.status != OK or not factors.by_form:
-        yield from factors.warnings_of(simulated)
-    if factors.many:
-        others = "from one step of the search" if factors.by_form else "missing"
-        yield Notice(
-            Code.CAVEAT,
-            f"With over {MAX_ANALYSES} variables only the most important were analysed again, and the others' exact "
-            f"omission errors are {others}.",
-            "Fix any one with `omit()` to check it.",
-        )

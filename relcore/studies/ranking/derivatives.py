@@ -16,14 +16,16 @@ from scipy import special
 from relcore.arrays import LOG_ROOT_TWO_PI, Array, normalised
 from relcore.case.case import Case
 from relcore.case.events import Event
-from relcore.errors import ProblemError
+from relcore.errors import ModelError, ProblemError
+from relcore.evaluation.evaluator import OutOfCalls
 from relcore.methods.form import Found, cells_of
-from relcore.methods.results import Points
+from relcore.methods.results import OK, Points
 from relcore.methods.sampling.densities import Stream
 from relcore.methods.search import polyhedra
 from relcore.methods.search.planes import Plane
 from relcore.model.dependence import Joint
 from relcore.model.laws import Law
+from relcore.studies.study import Study
 
 _STEP = 1e-5  # of a variable's standard deviation
 _MOVING_END_STEP = 0.015  # an end of the support that moves must pass over enough samples to be felt
@@ -74,19 +76,26 @@ def by_shift(case: Case, shift: Callable[[Case], float], step: float) -> Array:
     return _inward_differences(case, lambda column, law: shift(case.with_laws({names[column]: law})), lambda _: step)
 
 
-def by_new_analyses(case: Case, name: str, beta_of: Callable[[Case], float]) -> Array:
+def by_new_analyses(study: Study, name: str, cov: float) -> Array:
     """∂β/∂μ and ∂β/∂σ of a load that the steps of a period hide, by central differences."""
+    case = study.case
     law = case.stated_laws[name]
     size = _SIMULATED_STEP * law.std
     held = {key: value for key, value in case.stated_laws.items() if key == f"char({name})"}
 
     def beta(by_mean: float, by_std: float) -> float:
-        return beta_of(case.with_laws({name: law.with_moments(law.mean + by_mean, law.std + by_std), **held}))
+        try:
+            changed = case.with_laws({name: law.with_moments(law.mean + by_mean, law.std + by_std), **held})
+            estimate = study.estimate(changed, "auto", target_cov=cov)
+        except ModelError:
+            raise
+        except (ProblemError, ArithmeticError, OutOfCalls):  # such as a load at the edge of its family
+            return math.nan
+        return estimate.beta if estimate.status == OK else math.nan
 
     if not (law.continuous and math.isfinite(size)):
         return np.full(2, math.nan)
-    slopes = np.array([beta(size, 0) - beta(-size, 0), beta(0, size) - beta(0, -size)]) / (2 * size)
-    return np.where(np.isfinite(slopes), slopes, math.nan)
+    return np.array([beta(size, 0) - beta(-size, 0), beta(0, size) - beta(0, -size)]) / (2 * size)
 
 
 def _joint_with(case: Case, column: int, law: Law) -> Joint | None:

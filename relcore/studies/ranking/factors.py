@@ -8,7 +8,9 @@ References
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import itertools
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
@@ -21,7 +23,6 @@ from relcore.case.events import Event
 from relcore.case.posterior import Posterior
 from relcore.case.response import Response
 from relcore.case.snapshot import Snapshot
-from relcore.errors import ModelError, ProblemError
 from relcore.evaluation.checks import prepared
 from relcore.evaluation.evaluator import OutOfCalls
 from relcore.methods.conditioning import observed_points
@@ -68,20 +69,18 @@ def partial_factor(design_value: float, characteristic: float, alpha: float) -> 
     return design_value / characteristic if alpha * characteristic > 0 else characteristic / design_value
 
 
-_MAX_FOR_ALL_STARTS = 20  # variables: past this, a new search starts from the known design points and the origin
-MAX_ANALYSES = 24  # different variables: up to here, each can have a new analysis of its own
+COSTLY = 100  # variables, from which a simulation takes seconds
+COSTLY_COV = 0.03  # of such a simulation: about 0.3% of β
 _FORM_IS_ROUGH = 0.05  # its distance from the simulated β, as a share of β
-_COSTLY = 100  # variables, from which a simulation takes seconds
-_COSTLY_COV = 0.03  # of such a simulation: about 0.3% of β
-_BETA_ERROR = 0.0025  # as a share of β: enough for each further simulation through the steps of a period
 _SPOT_CHECK = 512  # points
 _MAX_KNOWN = 12  # design points from which a search starts again
+_MAX_FOR_ALL_STARTS = 20  # variables: past this, a new search starts from the known design points and the origin
 
 
 def against_form(case: Case) -> str | None:
     """Why a search for design points would mislead, if it would."""
     if case.has(Feature.SURVIVAL):
-        return "FORM cannot serve an observation of survival"
+        return "No one load case can stand for a structure that has survived"
     if case.observed:
         return "FORM cannot serve observations on several variables"
     return "FORM cannot serve a variable with a mass" if case.joint.discrete else None
@@ -139,18 +138,24 @@ class Factors:
         self.event = event = study.event
         self.form = form or Form()
         self.searching = searching
-        self.cov = cov if self.joint.dimension < _COSTLY else max(cov, _COSTLY_COV)
-        self._simulations: dict[frozenset[str], Estimate] = {}
-        known = [] if rough else [point.u for point in self.simulated().design_points[:_MAX_KNOWN]]
+        self.cov = cov if self.joint.dimension < COSTLY else max(cov, COSTLY_COV)
+        known = [] if rough else [point.u for point in self.simulated.design_points[:_MAX_KNOWN]]
         self.searches = self._search(self.case, self.form.starts, dict.fromkeys(event.cuts, known))
         self.found = {cut: search.planes for cut, search in self.searches.items() if search.planes}
-        self.approximation = _approximation(self.snapshot, event, self.searches)
-        self.by_form = self.approximation.status != NOT_CONVERGED
+        self.points = sorted(itertools.chain(*self.found.values()), key=lambda point: abs(point.beta))  # nearest first
+        approximation = _approximation(self.snapshot, event, self.searches)
+        self.by_form = approximation.status != NOT_CONVERGED
+        self.source = "form" if self.by_form else "simulation"
+        self.beta = approximation.beta if self.by_form else self.simulated.beta
 
     def _search(self, case: Case, starts: int, known: Mapping[Cut, Sequence[Array]]) -> dict[Cut, Search]:
         if against_form(case) or not self.searching:
             return dict.fromkeys(known, Search([]))
         return Form(starts=starts, max_iterations=self.form.max_iterations).search(self.model.of(case.snapshot), known)
+
+    @cached_property
+    def simulated(self) -> Estimate:
+        return self.study.estimate(self.case, "auto", target_cov=self.cov)
 
     @cached_property
     def names(self) -> list[str]:
@@ -167,57 +172,18 @@ class Factors:
         """For each variable, the column of the first that is interchangeable with it: they have the same factors."""
         first = np.arange(self.joint.dimension)
         if self.joint.dimension and not (self.joint.tied or self.joint.dependent or self.case.observed):
-            for group in interchangeable(Surface(self.model, self.event), self.snapshot, np.random.default_rng(0)):
-                first[group] = group[:, :1]
+            with contextlib.suppress(OutOfCalls):
+                for group in interchangeable(Surface(self.model, self.event), self.snapshot, np.random.default_rng(0)):
+                    first[group] = group[:, :1]
         return first
-
-    @cached_property
-    def stand_ins(self) -> dict[str, str]:
-        """For each of `names`, the twin whose new analysis serves for it too."""
-        twins = {name: self.joint.names[twin] for name, twin in zip(self.joint.names, self.twins, strict=True)}
-        laws = self.case.stated_laws  # twins as they are drawn may have been stated with different means
-        return {name: twins[name] if laws.get(twins.get(name, "")) == laws[name] else name for name in self.names}
-
-    @property
-    def many(self) -> bool:
-        """Whether there are too many different variables to analyse again for each."""
-        return len(set(self.stand_ins.values())) > MAX_ANALYSES
 
     @property
     def form_is_rough(self) -> bool:
-        simulated = self.simulated()
-        return simulated.status == OK and abs(_offset(simulated.beta, self.beta)) > _FORM_IS_ROUGH
-
-    @property
-    def can_simulate(self) -> bool:
-        """Whether a simulation for each variable can be afforded in the place of FORM."""
-        return not self.many and self.joint.dimension < _COSTLY
+        return self.simulated.status == OK and abs(_offset(self.simulated.beta, self.beta)) > _FORM_IS_ROUGH
 
     def _shared(self, values: Array) -> Array:
         """The mean over interchangeable variables, which makes up for the equal design points that were not found."""
         return np.bincount(self.twins, values)[self.twins] / np.bincount(self.twins)[self.twins]
-
-    @property
-    def source(self) -> str:
-        return "form" if self.by_form else "simulation"
-
-    @property
-    def beta(self) -> float:
-        return self.approximation.beta if self.by_form else self.simulated().beta
-
-    @property
-    def points(self) -> list[Plane]:
-        """The design points, nearest first."""
-        return sorted((plane for planes in self.found.values() for plane in planes), key=lambda p: abs(p.beta))
-
-    def simulated(self, fixed: Collection[str] = ()) -> Estimate:
-        key = frozenset(fixed)
-        if key not in self._simulations:
-            cov = self.cov
-            if key and self.case.stepwise:  # the error of β is about cov/β
-                cov = max(cov, min(_COSTLY_COV, _BETA_ERROR * self.beta**2))
-            self._simulations[key] = self.study.estimate(self.case.fixing(key), "auto", target_cov=cov)
-        return self._simulations[key]
 
     def warnings_of(self, estimate: Estimate) -> Iterator[Notice]:
         """Those of a simulation, without the advice to change its settings, which are not the user's here."""
@@ -243,116 +209,100 @@ class Factors:
     @cached_property
     def slopes(self) -> Array:
         """Rows of ∂β/∂μ and ∂β/∂σ, by the joint's columns."""
-        return np.array([self._shared(row) for row in self._own_slopes()])
+        with contextlib.suppress(OutOfCalls):
+            return np.array([self._shared(row) for row in self._own_slopes()])
+        return np.full((2, self.joint.dimension), math.nan)
 
     def _own_slopes(self) -> Array:
         if self.by_form and self.joint.singular:  # x cannot stay where it is while one law moves
             return derivatives.by_shift(self.case, lambda new: self.shifted_beta(new) - self.beta, self.model.step)
         if self.by_form:
             return derivatives.first_order(self.case, self.influences)
-        estimate = self.simulated()
+        estimate = self.simulated
         if estimate._points is None and 0 < estimate.pf < 1:
             estimate = self.study.estimate(method="mc", samples=100_000)
         if estimate._points is None or not math.isfinite(estimate.beta) or self.joint.singular:
             return np.full((2, self.joint.dimension), math.nan)
         slopes = derivatives.by_score(self.case, estimate._points, estimate.beta)
         if self.case.observed:  # ∂ log Pf = ∂ log P(F ∩ Z) − ∂ log P(Z)
-            slopes -= derivatives.by_score(
-                self.case, observed_points(self.case, self.model, self.study.seed), estimate.beta
-            )
+            observed = observed_points(self.case, self.model, self.study.seed)
+            slopes -= derivatives.by_score(self.case, observed, estimate.beta)
         return slopes
 
     @cached_property
     def stated_slopes(self) -> Array:
-        """The same by `names`."""
+        """The same by `names`. A load that the steps hide takes four simulations."""
         known = dict(zip(self.joint.names, self.slopes.T, strict=True))
-        known |= {name: self._slopes_of_load(name) for name in self.case.statement.loads if name not in known}
+        for name in self.case.statement.loads:
+            if name in self.bearing and name not in known:
+                known[name] = derivatives.by_new_analyses(self.study, name, max(self.cov, COSTLY_COV))
         return np.array([known[name] if name in self.bearing and name in known else (0, 0) for name in self.names]).T
-
-    def _slopes_of_load(self, name: str) -> Array:
-        def beta_of(case: Case) -> float:
-            estimate = self.study.estimate(case, "auto", target_cov=max(self.cov, _COSTLY_COV))
-            return estimate.beta if estimate.status == OK else math.nan
-
-        try:
-            return derivatives.by_new_analyses(self.case, name, beta_of)
-        except ModelError:
-            raise
-        except (ProblemError, ArithmeticError, OutOfCalls):  # such as a load at the edge of its family
-            return np.full(2, math.nan)
 
     @cached_property
     def moments(self) -> Array:
-        """Rows of the means and standard deviations as the user states them: of one load, not of its maximum."""
+        """Rows of the means and standard deviations of `names` as stated: of one load, not of its maximum."""
         stated = Joint({name: self.case.stated_laws[name] for name in self.names}, {})
         return np.array([stated.means, stated.stds])
 
-    @property
-    def sigma_factor(self) -> Array:
-        return sigma_factors(self.moments[1], self.stated_slopes[1])
+    @cached_property
+    def sigma_factor(self) -> dict[str, float]:
+        return self.by_name(sigma_factors(self.moments[1], self.stated_slopes[1]))
 
     @property
-    def combined_factor(self) -> Array:
-        return combined_factors(self.moments[1], *self.stated_slopes)
+    def combined_factor(self) -> dict[str, float]:
+        return self.by_name(combined_factors(self.moments[1], *self.stated_slopes))
 
-    def by_name(self, values: Array, idle: float = 0.0) -> dict[str, float]:
-        """Figures in the order of `names`, for every variable of the problem. The others get `idle`."""
-        return dict.fromkeys(self.case.stated.variables, idle) | dict(zip(self.names, values.tolist(), strict=True))
+    def by_name(self, values: Array) -> dict[str, float]:
+        """Figures in the order of `names`, for every variable of the problem. The others get 0."""
+        return dict.fromkeys(self.case.stated.variables, 0.0) | dict(zip(self.names, values.tolist(), strict=True))
+
+    @cached_property
+    def _along_normals(self) -> Array:
+        """The tangent plane's slopes c along the correlated normals z. With full correlation, α does not tell them."""
+        slopes = self.alpha.copy()
+        if tied := self.joint.tied:
+            slopes[tied] = math.nan if self.joint.singular else np.linalg.inv(self.joint.cholesky.T) @ slopes[tied]
+        return slopes
+
+    @property
+    def gamma(self) -> Array:
+        """α's counterpart for correlated variables, which does not depend on their order."""
+        return self._along_normals / np.linalg.norm(self._along_normals)
 
     def predicted(self, fixed: Collection[str]) -> float:
         """The error in β that the tangent plane predicts from fixing these variables."""
         marked = np.isin(self.joint.names, list(fixed))
         left = np.where(marked, 0.0, self.alpha)
         if marked[tied := self.joint.tied].any():
-            left[tied] = np.where(marked[tied], 0.0, self._tied_slopes) @ self.joint.cholesky
+            left[tied] = np.where(marked, 0.0, self._along_normals)[tied] @ self.joint.cholesky
         return float(omission_from(1 - left @ left))
 
     @property
     def predicted_alone(self) -> Array:
-        """The same for each variable by itself."""
-        shares = self.alpha**2
+        """The same for each variable by itself: Var(Σ c·z) loses 2·cᵢ·Cov(zᵢ, Σ c·z) − cᵢ² with the term of zᵢ."""
+        covariances = self.alpha.copy()
         if tied := self.joint.tied:
-            # Var(Σ c·z) loses 2·cᵢ·Cov(zᵢ, Σ c·z) − cᵢ² with the term of zᵢ.
-            shares[tied] = 2 * self._tied_slopes * (self.joint.cholesky @ self.alpha[tied]) - self._tied_slopes**2
-        return omission_from(shares)
+            covariances[tied] = self.joint.cholesky @ self.alpha[tied]
+        return omission_from(2 * self._along_normals * covariances - self._along_normals**2)
 
-    @cached_property
-    def _tied_slopes(self) -> Array:
-        """The tangent plane's slopes c along the correlated normals z. With full correlation, α does not tell them."""
-        alpha = self.alpha[self.joint.tied]
-        return alpha * math.nan if self.joint.singular else np.linalg.inv(self.joint.cholesky.T) @ alpha
-
-    @property
-    def gamma(self) -> Array:
-        """α's counterpart for correlated variables, which does not depend on their order."""
-        gamma = self.alpha.copy()
-        if self.joint.tied:
-            gamma[self.joint.tied] = self._tied_slopes
-            gamma /= np.linalg.norm(gamma)
-        return gamma
-
-    def form_beta(self, fixed: Collection[str]) -> float:
+    def form_beta(self, fixed: Collection[str], spot_checked: bool) -> float:
         """FORM's β with these variables fixed. NaN where it has none, or where a simulation should take its place."""
         case = self.case.fixing(fixed)
-        snapshot = case.snapshot
         columns = {name: column for column, name in enumerate(self.joint.names)}
-        if not snapshot.dimension or not columns.keys() >= set(snapshot.joint.names):
+        if not case.snapshot.dimension or not columns.keys() >= set(case.joint.names):
             return math.nan
-        kept = [columns[name] for name in snapshot.joint.names]
-        known = {  # the search starts from these, so that it loses no design point
-            cut: list(
-                snapshot.joint.to_u(self.joint.to_x(np.array([plane.u for plane in planes[:_MAX_KNOWN]]))[:, kept])
-            )
-            for cut, planes in self.found.items()
-        }
-        starts = self.form.starts if snapshot.dimension <= _MAX_FOR_ALL_STARTS else 1
-        searches = self._search(case, starts, known)
-        beta = _approximation(snapshot, self.event, searches).beta
-        if math.isfinite(beta) and self.can_simulate and self.model.remaining >= _SPOT_CHECK:
-            surface = Surface(self.model.of(snapshot), self.event)
+        kept = [columns[name] for name in case.joint.names]
+        known = {}  # the search starts from these, so that it loses no design point
+        for cut, planes in self.found.items():
+            x = self.joint.to_x(np.array([plane.u for plane in planes[:_MAX_KNOWN]]))
+            known[cut] = list(case.joint.to_u(x[:, kept]))
+        searches = self._search(case, self.form.starts if len(kept) <= _MAX_FOR_ALL_STARTS else 1, known)
+        beta = _approximation(case.snapshot, self.event, searches).beta
+        if math.isfinite(beta) and spot_checked and self.model.remaining >= _SPOT_CHECK:
+            surface = Surface(self.model.of(case.snapshot), self.event)
             checked, _ = spot_check(surface, [search.planes for search in searches.values()], _SPOT_CHECK)
             # FORM's error cancels from the change in β only if it is alike before and after.
-            if abs(_offset(checked, beta) - _offset(self.simulated().beta, self.beta)) > _FORM_IS_ROUGH / 2:
+            if abs(_offset(checked, beta) - _offset(self.simulated.beta, self.beta)) > _FORM_IS_ROUGH / 2:
                 return math.nan
         return beta
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import bisect
-import functools
 import math
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
@@ -59,11 +58,9 @@ def fixable(
     `alone` has each one's own analysis, and `guesses` a stand-in for its error. With `check`, new analyses say how long
     β holds, and a simulation has the last word. Without it the guesses are added up.
     """
-    groups = {name: elements(name, v.size) for name, v in problem.variables.items() if v.std != 0}
-    groups = {name: group for name, group in groups.items() if not _keeps_scatter(problem, name)}
-    idle = {name for name, group in groups.items() if omissions.bearing.isdisjoint(group)}
+    groups = {name: elements(name, v.size) for name, v in problem.variables.items() if _can_be_constant(problem, name)}
+    idle = {name for name, group in groups.items() if omissions.factors.bearing.isdisjoint(group)}
 
-    @functools.cache
     def together(*names: str, simulate: bool = False) -> FixedAnalysis:
         fixed = [element for name in names for element in groups[name]]
         if check:
@@ -77,7 +74,7 @@ def fixable(
         if name not in idle
     }
     sizes = {name: abs(each.error) for name, each in own.items()}
-    if omissions.factors.many:  # most have had no analysis of their own
+    if omissions.many:  # most have had no analysis of their own
         sizes |= {name: abs(guesses[name]) for name in sizes if math.isnan(sizes[name]) and name in guesses}
     order = sorted((name for name in own if sizes[name] <= 2 * tolerance), key=sizes.__getitem__)
     count, last_refused = _longest_run(order, [sizes[name] for name in order], together, tolerance)
@@ -91,8 +88,10 @@ def fixable(
     )
 
 
-def _keeps_scatter(problem: Problem, name: str) -> bool:
-    return f"char({name})" in problem._case().statement.sizes and _constant(problem, name) is None
+def _can_be_constant(problem: Problem, name: str) -> bool:
+    """And is not one already."""
+    needs_characteristic = f"char({name})" in problem._case().statement.sizes
+    return problem.variables[name].std != 0 and not (needs_characteristic and _constant(problem, name) is None)
 
 
 def _longest_run(

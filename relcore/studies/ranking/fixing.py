@@ -9,6 +9,7 @@ design point u* gives the first step of the new search:
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
@@ -23,9 +24,11 @@ from relcore.formula import variable_of
 from relcore.methods.results import NO_FAILURES, OK, Estimate
 from relcore.methods.search.planes import Plane
 from relcore.notices import MORE_CALLS, Code, Notice
-from relcore.studies.ranking.factors import LEAST_BETA, Factors
+from relcore.studies.ranking.factors import COSTLY, COSTLY_COV, LEAST_BETA, Factors
 
-_AMONG_MANY = 8  # analyses, where there are many variables
+MAX_ANALYSES = 24  # different variables: up to here, each can have a new analysis of its own
+_AMONG_MANY = 8  # analyses, where there are more
+_BETA_ERROR = 0.0025  # as a share of β: enough for each further simulation through the steps of a period
 _BLOCK_NUMBERS = 250_000  # in one block of points: 2 MB
 _OUT_OF_CALLS = Notice(Code.OUT_OF_CALLS, "The calls ran out.", MORE_CALLS)
 
@@ -79,11 +82,29 @@ def _figures(estimate: Estimate) -> tuple[float, float]:
 
 
 class Omissions:
-    """New analyses of the problem of `factors`, each with some variables fixed."""
+    """New analyses of the problem of `factors`, each with some variables fixed. None is made twice.
+
+    Attributes
+    ----------
+    stand_ins
+        For each of the factors' `names`, the twin whose new analysis serves for it too.
+    many
+        Whether there are too many different variables to analyse again for each.
+    can_simulate
+        Whether a simulation for each variable can be afforded in the place of FORM.
+    """
 
     def __init__(self, factors: Factors) -> None:
         self.factors = factors
-        self.bearing = factors.bearing
+        joint = factors.joint
+        twins = {name: joint.names[twin] for name, twin in zip(joint.names, factors.twins, strict=True)}
+        laws = factors.case.stated_laws  # twins as they are drawn may have been stated with different means
+        alike = {name: twin for name, twin in twins.items() if laws.get(name) == laws.get(twin)}
+        self.stand_ins = {name: alike.get(name, name) for name in factors.names}
+        self.many = len(set(self.stand_ins.values())) > MAX_ANALYSES
+        self.can_simulate = not self.many and joint.dimension < COSTLY
+        self._searched = functools.cache(lambda fixed: factors.form_beta(fixed, spot_checked=self.can_simulate))
+        self._simulated = functools.cache(self._simulate)
         self._troubles: dict[frozenset[str], Notice] = {}
 
     def of(self, names: Collection[str], simulate: bool = False) -> FixedAnalysis:
@@ -92,16 +113,16 @@ class Omissions:
         With many variables even a rough FORM serves, unless `simulate` is set.
         """
         factors = self.factors
-        fixed = frozenset(self.bearing.intersection(names))
-        by_form = factors.by_form and not simulate and not (factors.can_simulate and factors.form_is_rough)
+        fixed = frozenset(factors.bearing.intersection(names))
+        by_form = factors.by_form and not simulate and not (self.can_simulate and factors.form_is_rough)
         if not fixed:
-            beta = factors.beta if by_form else factors.simulated().beta
+            beta = factors.beta if by_form else factors.simulated.beta
             return FixedAnalysis(beta, beta, "form" if by_form else "simulation", settled=True)
-        before, doubt_before = _figures(factors.simulated())
+        before, doubt_before = _figures(factors.simulated)
         try:
-            if by_form and not math.isnan(after := factors.form_beta(fixed)):
+            if by_form and not math.isnan(after := self._searched(fixed)):
                 return FixedAnalysis(factors.beta, after, "form")
-            estimate = factors.simulated(fixed)
+            estimate = self._simulated(fixed)
         except OutOfCalls:
             self._troubles[fixed] = _OUT_OF_CALLS
             return FixedAnalysis(before, math.nan, "simulation")
@@ -116,21 +137,29 @@ class Omissions:
             self._troubles[fixed] = next(factors.warnings_of(estimate))
         return FixedAnalysis(before, after, "simulation", math.hypot(doubt_before, doubt))
 
-    def each(self, simulate: bool = False) -> list[FixedAnalysis]:
+    def _simulate(self, fixed: frozenset[str]) -> Estimate:
+        factors = self.factors
+        cov = factors.cov
+        if factors.case.stepwise:  # the error of β is about cov/β
+            cov = max(cov, min(COSTLY_COV, _BETA_ERROR * factors.beta**2))
+        return factors.study.estimate(factors.case.fixing(fixed), "auto", target_cov=cov)
+
+    def each(self, simulate: bool = False) -> dict[str, FixedAnalysis]:
         """For each of the factors' `names`, fixed alone."""
         factors = self.factors
-        chosen = [name for name in dict.fromkeys(factors.stand_ins.values()) if name in self.bearing]
-        found = dict.fromkeys(chosen, FixedAnalysis(factors.simulated().beta, math.nan, "simulation"))
-        if factors.many:
-            importance = factors.by_name(np.nan_to_num(factors.combined_factor))
-            if factors.by_form and not simulate:
+        chosen = [name for name in dict.fromkeys(self.stand_ins.values()) if name in factors.bearing]
+        found = dict.fromkeys(chosen, FixedAnalysis(factors.simulated.beta, math.nan, "simulation"))
+        if self.many:
+            steps = len(factors.points) * factors.joint.dimension
+            importance = {name: np.nan_to_num(factor) for name, factor in factors.combined_factor.items()}
+            if factors.by_form and not simulate and factors.model.remaining >= steps:
                 betas = factors.snapshot.by_variable(_stepped(factors), math.nan)
                 found = {name: FixedAnalysis(factors.beta, beta, "form") for name, beta in betas.items()}
                 importance = {name: np.nan_to_num(abs(beta - factors.beta), nan=np.inf) for name, beta in betas.items()}
             chosen = sorted(chosen, key=lambda name: -importance[name])[:_AMONG_MANY]
         found |= {name: self.of([name], simulate) for name in chosen}
         idle = self.of([], simulate)
-        return [found[twin] if twin in self.bearing else idle for twin in factors.stand_ins.values()]
+        return {name: found[twin] if twin in factors.bearing else idle for name, twin in self.stand_ins.items()}
 
     def warnings(self, names: Collection[str]) -> Iterator[Notice]:
         """About the analyses so far, which fixed some of these variables."""

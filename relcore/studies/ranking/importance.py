@@ -13,7 +13,7 @@ from relcore import formatting as show
 from relcore.arrays import Array
 from relcore.case.case import Case, Feature
 from relcore.errors import number, require, require_known
-from relcore.formula import elements, variable_of
+from relcore.formula import variable_of
 from relcore.methods.base import configured
 from relcore.methods.estimators import METHODS
 from relcore.methods.form import Form
@@ -218,27 +218,24 @@ def rank(
 
 
 def _ranked(study: Study, form: Form, tolerance: float, simulate: bool, rough: bool) -> Ranking:
-    problem = study.problem
     case = study.case
     factors = Factors(study, form, _ROUGH_COV if rough else _TARGET_COV, rough, searching=not case.stepwise)
     at_point, case_warnings = design_point_factors(factors, form, rough)
-    swarm = _swarm(at_point, rough)
     omissions = Omissions(factors)
-    skipped = [FixedAnalysis(factors.beta, math.nan, factors.source)] * len(factors.names)
-    exact = skipped if rough else omissions.each()
-    simulated = omissions.each(simulate=True) if simulate else skipped
-    columns = _factors(factors, at_point, swarm) | _design_values(problem, at_point)
+    swarm = _swarm(at_point, rough)
+    skipped = dict.fromkeys(factors.names, FixedAnalysis(factors.beta, math.nan, factors.source))
+    idle = dict.fromkeys(case.stated.variables, FixedAnalysis(factors.beta, factors.beta, factors.source, settled=True))
+    alone = idle | (skipped if rough else omissions.each())
+    simulated = idle | omissions.each(simulate=True) if simulate else {}
+    columns = _factors(factors, at_point, swarm) | _design_values(at_point)
     columns |= {
-        "omission_exact": factors.by_name(np.array([omission.error for omission in exact])),
-        "omission_simulated": factors.by_name(
-            np.array([each.error for each in simulated]), 0.0 if simulate else math.nan
-        ),
-        "beta_before": factors.by_name(np.array([omission.before for omission in exact]), factors.beta),
-        "beta_fixed": factors.by_name(np.array([omission.after for omission in exact]), factors.beta),
+        "omission_exact": {name: each.error for name, each in alone.items()},
+        "omission_simulated": {name: simulated[name].error if simulate else math.nan for name in alone},
+        "beta_before": {name: each.before for name, each in alone.items()},
+        "beta_fixed": {name: each.after for name, each in alone.items()},
     }
-    table = {name: {key: values[name] for key, values in columns.items()} for name in case.stated.variables}
-    alone = dict(zip(factors.names, exact, strict=True))
-    choice = fixable(problem, omissions, alone, _guesses(case, table, rough), tolerance, check=not rough)
+    table = {name: {key: values[name] for key, values in columns.items()} for name in alone}
+    choice = fixable(study.problem, omissions, alone, _guesses(case, table, rough), tolerance, check=not rough)
     warnings = warnings_of(omissions, at_point, columns["omission_exact"], simulate, rough)
     return Ranking(
         beta=factors.beta,
@@ -250,7 +247,7 @@ def _ranked(study: Study, form: Form, tolerance: float, simulate: bool, rough: b
         tolerance=tolerance,
         swarm=swarm,
         warnings=tuple(dict.fromkeys((*warnings, *swarm.warnings, *case.snapshot.warnings, *case_warnings))),
-        _problem=problem.copy(),
+        _problem=study.problem.copy(),
         **study.result_fields,
     )
 
@@ -285,36 +282,35 @@ def _factors(factors: Factors, at_point: Factors, swarm: ProbablePoint) -> dict[
     """The columns that come from the swarm, from the design points of `at_point`, and from the derivatives."""
     by_mean, by_std = factors.stated_slopes
     means, stds = factors.moments
-    density_factor = swarm.density_factor
+    by_density = omission_from(np.square([swarm.density_factor[name] for name in factors.names]))
 
-    def in_order(values: Array) -> Array:
+    def of_point(values: Array) -> dict[str, float]:
         known = dict(zip(at_point.joint.names, values, strict=True))
-        return np.array([known.get(name, math.nan) for name in factors.names])
+        return factors.by_name(np.array([known.get(name, math.nan) for name in factors.names]))
 
-    by_density = omission_from(np.square([density_factor[name] for name in factors.names]))
-    arrays = {
-        "alpha": in_order(at_point.alpha),
-        "gamma": in_order(at_point.gamma),
+    columns = {
+        "most_probable_point": swarm.x,
+        "density_factor": swarm.density_factor,
+        "alpha": of_point(at_point.alpha),
+        "gamma": of_point(at_point.gamma),
         "sigma_factor": factors.sigma_factor,
         "combined_factor": factors.combined_factor,
-        "dbeta_dmean": by_mean,
-        "dbeta_dstd": by_std,
-        "dbeta_dmean_times_std": by_mean * stds,
-        "dbeta_dmean_times_mean": by_mean * means,
-        "dbeta_dstd_times_std": by_std * stds,
-        "dbeta_dstd_times_mean": by_std * means,
-        "omission_predicted": in_order(at_point.predicted_alone) if at_point.by_form else by_density,
-        "omission_predicted_by_density": by_density,
+        "dbeta_dmean": factors.by_name(by_mean),
+        "dbeta_dstd": factors.by_name(by_std),
+        "dbeta_dmean_times_std": factors.by_name(by_mean * stds),
+        "dbeta_dmean_times_mean": factors.by_name(by_mean * means),
+        "dbeta_dstd_times_std": factors.by_name(by_std * stds),
+        "dbeta_dstd_times_mean": factors.by_name(by_std * means),
+        "omission_predicted": of_point(at_point.predicted_alone) if at_point.by_form else factors.by_name(by_density),
+        "omission_predicted_by_density": factors.by_name(by_density),
     }
-    columns = {"most_probable_point": swarm.x, "density_factor": density_factor}
-    columns |= {key: factors.by_name(values) for key, values in arrays.items()}
     stated = factors.case.stated
     for name in {*stated.inputs, *factors.snapshot.inputs}.intersection(stated.variables).difference(factors.names):
         columns["dbeta_dmean"][name] = columns["dbeta_dmean_times_mean"][name] = math.nan  # its value still counts
     return columns
 
 
-def _design_values(problem: Problem, factors: Factors) -> dict[str, dict[str, float]]:
+def _design_values(factors: Factors) -> dict[str, dict[str, float]]:
     """FORM's nearest design point, against each variable's characteristic value."""
     snapshot = factors.snapshot
     joint = factors.joint
@@ -327,10 +323,8 @@ def _design_values(problem: Problem, factors: Factors) -> dict[str, dict[str, fl
         sides = nearest.alpha.round(9)
         sides[joint.tied] = -factors.slopes[0, joint.tied]
         roles = snapshot.by_variable(np.nan_to_num(sides), 0.0)
-    characteristic = dict.fromkeys(values, math.nan)
-    for name, variable in problem.variables.items():
-        law = snapshot.laws.get(f"char({name})")
-        characteristic |= dict.fromkeys(elements(name, variable.size), law.mean if law else math.nan)
+    laws = {name: snapshot.laws.get(f"char({variable_of(name)})") for name in values}
+    characteristic = {name: law.mean if law else math.nan for name, law in laws.items()}
     return {
         "design_value": values,
         "characteristic": characteristic,

@@ -138,15 +138,15 @@ def omit(
         factors = Factors(analysed, cov=_TARGET_COV, searching=not study.case.stepwise)
         omissions = Omissions(factors)
         omission = omissions.of(fixed, simulate)
-        if omission.within(tolerance) and not (checked := omissions.of(fixed, simulate=True)).within(tolerance):
-            omission = omission if math.isnan(checked.after) else checked  # a simulation has the last word
-            undecided = checked.within(tolerance) is None
-        else:
-            undecided = omission.within(tolerance) is None
+        within = omission.within(tolerance)
+        if within:  # a simulation has the last word
+            checked = omissions.of(fixed, simulate=True)
+            within = checked.within(tolerance)
+            omission = omission if within or math.isnan(checked.after) else checked
         at_point, case_warnings = design_point_factors(factors, None, rough=False)
-        simulated = factors.simulated()
-        warnings += [*omissions.warnings(fixed), *(factors.warnings_of(simulated) if simulated.status != OK else ())]
-        sigma_factors = factors.by_name(factors.sigma_factor)
+        warnings += omissions.warnings(fixed)
+        if factors.simulated.status != OK:
+            warnings += factors.warnings_of(factors.simulated)
         return OmissionStudy(
             names=names,
             beta=omission.before,
@@ -154,9 +154,9 @@ def omit(
             source=omission.source,
             error=omission.error,
             predicted=at_point.predicted(fixed),
-            sigma_factor=sum(sigma_factors[element] for element in fixed),
+            sigma_factor=sum(factors.sigma_factor[element] for element in fixed),
             tolerance=tolerance,
             warnings=tuple(dict.fromkeys((*warnings, *study.case.snapshot.warnings, *case_warnings))),
-            undecided=undecided,
+            undecided=within is None,
             **study.result_fields,
         )
