@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any
 
 import param
 
+import relcore as rc
 from dashboards.state.calls import PROBLEM, Call, Drawing, Results
 from dashboards.views.base import PlotView
-from dashboards.widgets.controls import control
+from dashboards.widgets.controls import control, offer
+
+_FACTORS = {"Importance factors": "factors"}
+_OF_THE_SWARM = {"Where each density fails": "densities", "The swarm at work": "swarm"}
 
 
 class Ranked(PlotView):
@@ -43,15 +48,14 @@ class Ranking(Ranked):
     _hint = "Long bars matter. They belong to variables whose most probable failure point lies far out in a tail."
     _tables = ("ranking",)
 
-    kind: Any = param.Selector(
-        objects={
-            "Importance factors": "factors",
-            "Where each density fails": "densities",
-            "The swarm at work": "swarm",
-        },
-        label="Show",
-    )
+    kind: Any = param.Selector(objects=_FACTORS | _OF_THE_SWARM, label="Show")
     iteration = param.Integer(10, bounds=(0, 80), label="Swarm iteration")
+
+    def _adapt(self) -> None:
+        if self._sidebar:  # until the view is open, any kind may be asked for
+            with contextlib.suppress(rc.ProblemError):  # halfway through an edit made from Python
+                refused = rc.refusal(self.problem, "most_probable_point")
+                offer(self, "kind", _FACTORS if refused else _FACTORS | _OF_THE_SWARM)
 
     def _controls(self) -> list[Any]:
         swarm = self.param.kind.rx() == "swarm"

@@ -31,9 +31,10 @@ def bokeh_theme(dark: bool) -> Theme:
 def _shape(frame: Any) -> list[Any]:
     """What a DynamicMap cannot change from one frame to the next."""
     layers = frame.traverse(lambda layer: layer, [hv.Element])
-    kinds = [(type(layer), layer.group, layer.label, [each.name for each in layer.dimensions()]) for layer in layers]
+    kinds = [(type(layer), layer.group, layer.label, [each.spec for each in layer.dimensions()]) for layer in layers]
     options = hv.Store.lookup_options("bokeh", frame, "plot").kwargs
-    return [*kinds, *(options.get(name) for name in ("height", "logx", "logy"))]
+    title_lines = options.get("title", "").count("\n")  # a title that grows leaves a trace of the last
+    return [*kinds, title_lines, *(options.get(name) for name in ("height", "logx", "logy"))]
 
 
 class Plot(Part):

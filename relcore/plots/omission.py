@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import holoviews as hv
@@ -36,7 +35,6 @@ class _Row(NamedTuple):
     exact: float
     predictions: list[float]  # in the order of _PREDICTORS
     words: str
-    undecided: bool = False
 
     @property
     def size(self) -> float:
@@ -48,14 +46,17 @@ class _Row(NamedTuple):
 def of_ranking(ranking: Ranking, together: OmissionStudy | None = None) -> hv.Overlay:
     """A bar for each variable, largest first. `together`, from `omit`, adds a row for several fixed at once."""
     require(isinstance(together, OmissionStudy | None), "together must be the result of rc.omit.")
-    undecided = set(ranking.undecided)
-    rows = [_row(name, factors, variable_of(name) in undecided) for name, factors in ranking.variables.items()]
-    rows.sort(key=lambda row: (-row.size, not row.undecided))
-    telling = sum(row.undecided or row.size >= _NEGLIGIBLE * ranking.tolerance for row in rows)
+    undecided = {name for name in ranking.variables if variable_of(name) in ranking.undecided}
+    rows = []
+    for name, row in ranking.variables.items():
+        words = _change(row["beta_before"], row["beta_fixed"], row["omission_exact"], name in undecided)
+        rows.append(_Row(name, row["omission_exact"], [row[key] for key in _PREDICTORS], words))
+    rows.sort(key=lambda row: (-row.size, row.name not in undecided))
+    telling = sum(row.name in undecided or row.size >= _NEGLIGIBLE * ranking.tolerance for row in rows)
     kept = int(np.clip(telling, _FEWEST_ROWS, _MOST_ROWS))
     if len(rows) > kept + 1:
         largest = rows[kept]
-        unknown = sum(row.undecided for row in rows[kept:])
+        unknown = sum(row.name in undecided for row in rows[kept:])
         words = f"{_UNDECIDED} for {unknown}" if unknown else f"each {percent(largest.size)} or less"
         rows[kept:] = [largest._replace(name=f"{len(rows) - kept} others", words=words)]
     if together and together.names:
@@ -67,11 +68,6 @@ def of_ranking(ranking: Ranking, together: OmissionStudy | None = None) -> hv.Ov
 def of_study(study: OmissionStudy) -> hv.Overlay:
     """One bar, for the variables fixed together."""
     return _omission(study.limit_state, [_row_of_study(study)], study.tolerance)
-
-
-def _row(name: str, factors: Mapping[str, float], undecided: bool) -> _Row:
-    words = _change(factors["beta_before"], factors["beta_fixed"], factors["omission_exact"], undecided)
-    return _Row(name, factors["omission_exact"], [factors[key] for key in _PREDICTORS], words, undecided)
 
 
 def _row_of_study(study: OmissionStudy) -> _Row:
@@ -91,6 +87,7 @@ def _omission(limit_state: str, rows: list[_Row], tolerance: float) -> hv.Overla
     exact = 100 * np.clip([row.exact for row in rows], -_CUT_OFF, _CUT_OFF)
     predictions = 100 * np.clip([row.predictions for row in rows], -_CUT_OFF, _CUT_OFF)
     limit = 100 * tolerance
+    cut = ", cut at 100%" if np.any(np.abs([exact, *predictions.T]) == 100 * _CUT_OFF) else ""
     axes = Axes(
         Axis.around("Change in β", exact, predictions, 0, 1.5 * limit, unit="%", margin=0.03),
         Axis.of_rows([row.name for row in rows], each=50),
@@ -102,9 +99,8 @@ def _omission(limit_state: str, rows: list[_Row], tolerance: float) -> hv.Overla
             predictions.T, (0.0, 0.12, 0.24), _PREDICTORS.values(), strict=True
         )
     ]
-    cut = "\nBars and marks stop at 100%" if np.any(np.abs([exact, *predictions.T]) == 100 * _CUT_OFF) else ""
     return axes.figure(
-        f"{shortened(limit_state)}: error in β from fixing at the mean{cut}",
+        f"{shortened(limit_state, 24 - len(cut))}: error in β if fixed{cut}",  # short enough for one line
         axes.boxes(-limit, axes.y.low, limit, axes.y.high, GREEN, label="within tolerance", alpha=0.16),
         axes.bars(exact, SKY, label="exact", offset=0.12, thickness=0.44),
         *marks,

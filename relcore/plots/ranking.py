@@ -18,6 +18,7 @@ from relcore.studies.ranking.swarm import ProbablePoint
 
 _MOST_ROWS = 10
 _POINT_LABEL = "most probable failure point"
+_NO_POINT = f"No {_POINT_LABEL} is known"
 
 
 def _leading(names: Sequence[str], *scores: Mapping[str, float]) -> list[str]:
@@ -40,28 +41,20 @@ def factors(ranking: Ranking) -> hv.Overlay:
         "sigma_factor": ("σ-based factor", PINK),
         "combined_factor": ("combined factor", GREEN),
     }
-    table = np.array([[ranking[name][key] for name in names] for key in series])
-    table[0] = np.abs(table[0])
-    axes = Axes(Axis.around("Importance factor", table, 0, 1, margin=0.01), Axis.of_rows(names, each=44))
+    table = {key: np.array([ranking[name][key] for name in names]) for key in series}
+    table["gamma"] = np.abs(table["gamma"])
+    axes = Axes(Axis.around("Importance factor", *table.values(), 0, 1, margin=0.01), Axis.of_rows(names, each=44))
     bars = [
-        axes.bars(values, colour, label=label, offset=0.2 * (place - 1.5), thickness=0.19)
-        for place, (values, (label, colour)) in enumerate(zip(table, series.values(), strict=True))
+        axes.bars(table[key], colour, label=label, offset=0.2 * (place - 1.5), thickness=0.19)
+        for place, (key, (label, colour)) in enumerate(series.items())
     ]
     which = "" if len(names) == len(ranking.variables) else f"\nThe first {len(names)} of {len(ranking.variables)}"
     title = f"{shortened(ranking.limit_state)}: which variables matter{which}"
     return axes.figure(title, *bars)
 
 
-@plot_of(Ranking, "densities")
-def densities_of_ranking(ranking: Ranking) -> hv.Overlay:
-    """Each variable's density, with the most probable failure point on it."""
-    return _densities(ranking.swarm, _by_importance(ranking, _random_variables(ranking.swarm)))
-
-
-@plot_of(ProbablePoint, "densities")
-def densities_of_point(point: ProbablePoint) -> hv.Overlay:
-    """The lower on its density the star lies, the larger is a variable's density factor."""
-    return _densities(point, _leading(_random_variables(point), point.density_factor))
+def _point_of(result: Ranking | ProbablePoint) -> ProbablePoint:
+    return result.swarm if isinstance(result, Ranking) else result
 
 
 def _random_variables(point: ProbablePoint) -> list[str]:
@@ -69,7 +62,13 @@ def _random_variables(point: ProbablePoint) -> list[str]:
     return [name for name in point._snapshot.joint.names if name in x]
 
 
-def _densities(point: ProbablePoint, names: list[str]) -> hv.Overlay:
+@plot_of(Ranking, "densities")
+@plot_of(ProbablePoint, "densities")
+def densities(result: Ranking | ProbablePoint) -> hv.Overlay:
+    """Each variable's density, with the most probable failure point: the lower that lies, the larger the factor."""
+    point = _point_of(result)
+    names = _random_variables(point)
+    names = _by_importance(result, names) if isinstance(result, Ranking) else _leading(names, point.density_factor)
     joint = point._snapshot.joint
     columns = [joint.names.index(name) for name in names]
     stars = (np.array([point.x[name] for name in names]) - joint.means[columns]) / joint.stds[columns]
@@ -84,21 +83,17 @@ def _densities(point: ProbablePoint, names: list[str]) -> hv.Overlay:
         outlines.append([np.column_stack([np.r_[z[0], z, z[-1]], floor + np.r_[0, np.nan_to_num(curve[:-1]), 0]])])
         heights.append(floor + curve[-1])
     return axes.figure(
-        "A variable matters if failure lies in its tail",
+        _NO_POINT if np.isnan(stars).all() else "A variable matters if failure lies in its tail",
         axes.region(outlines, BLUE, label="density", alpha=0.35),
         axes.dots(stars, heights, RED, label=_POINT_LABEL, marker="star", size=16),
     )
 
 
 @plot_of(Ranking, "swarm")
-def swarm_of_ranking(ranking: Ranking, iteration: int | None = None) -> hv.Overlay:
-    """The swarm that found the most probable failure point."""
-    return swarm(ranking.swarm, iteration)
-
-
 @plot_of(ProbablePoint, "swarm", default=True)
-def swarm(point: ProbablePoint, iteration: int | None = None) -> hv.Overlay:
+def swarm(result: Ranking | ProbablePoint, iteration: int | None = None) -> hv.Overlay:
     """The particles at the start and at one `iteration`, by default the last, over the failure region."""
+    point = _point_of(result)
     snapshot = point._snapshot
     joint = snapshot.joint
     names = _leading(_random_variables(point), point.density_factor)[:2] or joint.names
@@ -131,7 +126,7 @@ def swarm(point: ProbablePoint, iteration: int | None = None) -> hv.Overlay:
         survey = boundaries.Survey(lambda x: event.margin(snapshot.margins(x)), axes, columns, anchor)
         region = axes.region(boundaries.failure_region(survey), RED, label="failure region")
     return axes.figure(
-        f"The swarm at iteration {iteration} of {last}",
+        f"The swarm at iteration {iteration} of {last}" if len(point.trail) else "No swarm has flown",
         region,
         axes.dots(*start, GREY, label="start", size=5, alpha=0.5),
         axes.dots(*now, BLUE, label="particles", size=7, alpha=0.7),
