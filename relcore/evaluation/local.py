@@ -11,6 +11,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, wait
 from typing import Any
@@ -21,7 +22,7 @@ _IDLE_SECONDS = 30  # after which a worker leaves
 
 _changed = threading.Condition()
 _line: list[int] = []  # the threads that have a run under way or wait for one, in the order in which they came
-_idle: list[Any] = []
+_idle: list[tuple[Any, float]] = []  # each worker with the time at which its last run ended
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_line.clear)
@@ -64,7 +65,7 @@ def on_worker(task: Callable[[Any], Any], job: Any) -> Any:
         processes.end(process for pid in list(worker._processes) for process in processes.tree_of(pid))
         worker.shutdown(kill_workers=True)
         raise
-    _idle.append(worker)
+    _idle.append((worker, time.monotonic()))
     return future.result()
 
 
@@ -73,8 +74,11 @@ def _submitted(task: Callable[[Any], Any], job: Any) -> tuple[Any, Future[Any]]:
 
     with _changed:
         while _idle:
-            with contextlib.suppress(BrokenExecutor):  # it has died
-                return (worker := _idle.pop()), worker.submit(task, job)
+            worker, since = _idle.pop()
+            # A pool whose process has left would start another, and never notice if that died in its first run.
+            if time.monotonic() - since < _IDLE_SECONDS / 2:
+                with contextlib.suppress(BrokenExecutor):  # it has died
+                    return worker, worker.submit(task, job)
         worker = loky.ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(),))
         return worker, worker.submit(task, job)
 

@@ -7,13 +7,14 @@ import signal
 import sys
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import pytest
 
 import relcore as rc
-from tests.support import assert_agrees, resistance_and_load
+from relcore.evaluation import local
+from tests.support import alive, assert_agrees, resistance_and_load, soon
 
 RUNS = [("mc", {"samples": 70_000}), ("auto", {}), ("form", {}), ("kriging", {"batch": 2})]
 
@@ -168,6 +169,19 @@ def test_a_model_may_make_an_analysis_of_its_own_with_the_one_licence():
 
     problem = resistance_and_load(rc.PythonModel(nested, vectorized=False))
     assert rc.analyze(problem, "form", starts=1, workers=1)["g"].beta == pytest.approx(153 / 50)
+
+
+@pytest.mark.slow
+def test_a_death_is_noticed_after_a_pause_in_which_the_workers_left(monkeypatch):
+    monkeypatch.setattr(local, "_IDLE_SECONDS", 0.5)
+    monkeypatch.setattr(local, "_idle", [])
+    worker = local.on_worker(lambda _: os.getpid(), None)
+    assert soon(lambda: not alive(worker))
+    time.sleep(0.2)  # for its pool to settle
+    deadline = time.monotonic() + 30
+    monkeypatch.setattr(local.processes, "check_wanted", lambda: time.monotonic() < deadline or pytest.fail("it hangs"))
+    with pytest.raises(BrokenExecutor):
+        local.on_worker(os._exit, 1)
 
 
 def test_a_large_monte_carlo_run_sends_seeds_and_gets_counts_back():
