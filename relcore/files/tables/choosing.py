@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from relcore.errors import ProblemError, quote, require
 from relcore.files.tables.headings import heading_of, key_of
-from relcore.files.tables.layout import MOST_SETTINGS, WORD, Table, label_shape, record_surroundings, tables_in
+from relcore.files.tables.layout import MOST_SETTINGS, WORD, Table, label_shape, leave_out_others, tables_in
 from relcore.files.tables.numbers import counts_up, is_date, is_meant_as_number
 from relcore.files.tables.record import IGNORE, Choices, Log, index_of
 from relcore.files.tables.sheets import SAMPLED, Cell, Row, Sheet, is_missing, text_of, tidied, transposed, width_of
@@ -34,24 +34,13 @@ def chosen_table(sheets: Sequence[Sheet], choices: Choices, log: Log) -> Table:
     require(tables, "no column of numbers was found.")
     fitting = [table for table in tables if _has_named_columns(table, choices)] or tables
     series = [table for table in fitting if not _is_settings(table)]
-    rivals = [table for table in series if len(table.rows) >= _FEWEST] or series
-    chosen = rivals[0] if rivals else max(reversed(fitting), key=lambda t: sum(map(may_be_measurement, t.rows)))
-    record_surroundings(chosen, choices, log)
+    long = [table for table in series if len(table.rows) >= _FEWEST] or series
+    chosen = long[0] if long else max(reversed(fitting), key=lambda t: sum(map(may_be_measurement, t.rows)))
+    rivals = series or [table for table in fitting if len(table.rows) > 2 or heading_of(table.names[0]).is_label]
+    leave_out_others(chosen, tables, rivals, choices, log)
     places = [f"{quote(', '.join(t.names))} from {t.rows[0].place}" for t in series if t.sheet.name == log.sheet]
     remedy = "Name a column that only one of them has, or remove the others."
     require(len(places) < 2, f"there are several tables: {' and '.join(places[:4])}. {remedy}")
-    for table in (table for table in tables if table is not chosen):
-        name = table.sheet.name
-        may_be_series = not series and (len(table.rows) > 2 or heading_of(table.names[0]).is_label)
-        is_rival = (may_be_series or not _is_settings(table)) and _has_named_columns(table, choices)
-        if name == log.sheet:
-            log.skip([*table.titles, *table.header, *table.rows], "outside the table")
-            if is_rival:
-                log.warn(f"the numbers from {table.rows[0].place} on are another table, which was not read.")
-        elif is_rival:
-            log.warn(f"the sheet {name!r} has numbers too.", f"To read it, `pass sheet={name!r}`.")
-        else:
-            log.notes.append(f"The sheet {name!r} was not read.")
     return chosen
 
 

@@ -58,19 +58,15 @@ _WORDS = {
     "shape": "shape shapeparameter",
     "scale": "scale scaleparameter",
     "location": "location loc locationparameter",
-    "rate": "rate",
     "every": "every renewedevery renewalinterval renewalperiod",
     "maximum_over": "maximumover maxover",
-    "chance": "chance",
-    "shift": "shift",
     "size": "size copies",
-    "correlation_length": "correlationlength",
-    "spacing": "spacing",
     "unit": "unit units dimension dim einheit unite unidad unita eenheid",
     "description": "description meaning definition comment note remark designation beschreibung bezeichnung "
     "bemerkung descripcion",
 }
 _ROLE_OF = {word: role for role, words in reversed(_WORDS.items()) for word in words.split()}
+_ROLE_OF |= {key_of(role): role for role in ("rate", "chance", "shift", "correlation_length", "spacing")}
 # Headings of columns that name or date a row, and measure nothing.
 _NUMBERED = "specimen|sample|test|core|cube|cylinder|coupon|batch|lot|run|trial|row|record|serial|obs|site"
 _NUMBERED += "|station|borehole|probe|prufkorper|versuch|essai|eprouvette|muestra|probeta|ensayo"

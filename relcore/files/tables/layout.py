@@ -9,6 +9,7 @@ import itertools
 import re
 from collections.abc import Collection, Iterator
 
+from relcore.errors import require
 from relcore.files.tables import remarks, spacing, units
 from relcore.files.tables.headings import SURE, family_in, heading_of, is_annotation, is_header, is_heading_word, score
 from relcore.files.tables.numbers import has_number, is_meant_as_number, unit_in
@@ -20,7 +21,7 @@ MOST_SETTINGS = 40  # lines of a machine's settings or a cover sheet
 _HEADER_LINES = 3
 
 
-@dataclasses.dataclass
+@dataclasses.dataclass(eq=False)
 class Table:
     sheet: Sheet
     titles: list[Row]
@@ -35,6 +36,11 @@ class Table:
 
     def is_headed(self, index: int) -> bool:
         return index < len(self.headings) and bool(self.headings[index])
+
+    def check_width(self, row: Row) -> None:
+        """A comma or a space inside a cell cuts it in two."""
+        fault = "it has more cells than the header. Put quotes round text or numbers that hold a comma or a space."
+        require(not 0 < len(self.headings) < len(row.cells) or self.sheet.separator not in (",", SPACE), fault)
 
     def cells_of(self, index: int) -> list[Cell]:
         """What a column holds, in the first rows that have a number."""
@@ -89,13 +95,25 @@ def tables_in(sheet: Sheet, skip: Collection[int]) -> Iterator[Table]:
         yield _table(sheet, above, body, repeats)
 
 
-def record_surroundings(table: Table, choices: Choices, log: Log) -> None:
-    log.sheet = table.sheet.name
-    log.skip(table.sheet.comments, "a comment")
-    log.skip(table.titles, "above the header")
-    log.skip(table.repeats, "the header again")
-    log.skip((row for row in table.sheet.rows if row.line in choices.skip), "as asked")
-    remarks.warn_of_scales([row for row in table.sheet.comments + table.titles if row.line not in choices.skip], log)
+def leave_out_others(chosen: Table, tables: list[Table], rivals: list[Table], choices: Choices, log: Log) -> None:
+    """Record all that stands round the chosen table, and warn of the `rivals`, which may be what the user wants."""
+    log.sheet = chosen.sheet.name
+    log.skip(chosen.sheet.comments, "a comment")
+    log.skip(chosen.titles, "above the header")
+    log.skip(chosen.repeats, "the header again")
+    log.skip((row for row in chosen.sheet.rows if row.line in choices.skip), "as asked")
+    remarks.warn_of_scales([row for row in chosen.sheet.comments + chosen.titles if row.line not in choices.skip], log)
+    for table in (table for table in tables if table is not chosen and table.rows):
+        name = table.sheet.name
+        if name == log.sheet:
+            log.skip([*table.titles, *table.header, *table.rows], "outside the table")
+            if table in rivals:
+                log.warn(f"another table begins at {(table.header or table.rows)[0].place}, and was not read.")
+        elif table in rivals:
+            held = "variables" if is_header(table.headings) else "numbers"
+            log.warn(f"the sheet {name!r} has {held} too.", f"To read it, `pass sheet={name!r}`.")
+        else:
+            log.notes.append(f"The sheet {name!r} was not read.")
 
 
 def _is_numbered_header(row: Row, previous: Row | None, below: Row, of_variables: bool) -> bool:

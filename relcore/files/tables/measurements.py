@@ -10,7 +10,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from relcore.arrays import Array
-from relcore.errors import ProblemError, require
+from relcore.errors import ProblemError, at, require
 from relcore.files.tables import remarks, summaries, units
 from relcore.files.tables.choosing import chosen_columns, chosen_table
 from relcore.files.tables.headings import Heading, heading_of
@@ -19,7 +19,7 @@ from relcore.files.tables.numbers import YEARS, Amount, Numbers, is_bare_number,
 from relcore.files.tables.record import Choices, Log, question
 from relcore.files.tables.sheets import SAMPLED, SPACE, Row, Sheet, is_missing, shapes_of, text_of, usual_width
 from relcore.files.tables.summaries import FEWEST_IN_SERIES, Entry
-from relcore.phrases import Phrase, advised
+from relcore.phrases import Phrase
 
 _MULTIPLIERS = {"k", "K", "M", "G", "bn", "thousand", "million", "billion"}  # they follow a number, but are no unit
 # What loggers write for "no value": nines, the ends of a machine's integers, and a few more.
@@ -51,7 +51,13 @@ def _measurements(table: Table, index: int, numbers: Numbers, keep: Collection[i
     entries = summaries.without_labelled(_entries(table, index, numbers, log), index, keep, log)
     while entries and entries[-1].fault and _is_note(entries[-1].row, index):
         remarks.leave_out([entries.pop().row], "a note", log, remarks.may_be_result)
-    _check_faults(table, entries)
+    width = max(len(table.headings), usual_width(table.rows) if table.sheet.separator == SPACE else 0)
+    for row, _, fault in entries:  # a cell that cannot be read is never skipped unasked
+        if fault or (table.headings and len(row.cells) > width and is_bare_number(row.cells[-1])):
+            remedy = "" if isinstance(fault, Phrase) else f"Correct it, or `pass skip=[{row.line}]`."
+            with at(row.place):
+                require(not fault, fault, remedy)
+                table.check_width(row)
     entries = summaries.without_unlabelled(entries, index, keep, log)
     unsettled = [entry for entry in entries if entry.row.line not in keep]
     summaries.check_strangers(unsettled, index, log)
@@ -77,7 +83,7 @@ def _entries(table: Table, index: int, numbers: Numbers, log: Log) -> list[Entry
     blank = []
     for row, cell in zip(table.rows, cells, strict=True):
         if row.unaligned and any(map(is_meant_as_number, row.cells[1:])) and not summaries.label_in(row[0]):
-            entries.append(Entry(row, Amount(math.nan), "a cell is missing, and the spacing does not show which."))
+            entries.append(Entry(row, Amount(math.nan), remarks.UNALIGNED))
         elif is_missing(cell):
             blank.append(row)
         else:
@@ -109,19 +115,6 @@ def _is_note(row: Row, index: int) -> bool:
     is_prose = not re.search(r"\d", text) or len(text.split()) > 2 or bool(re.match(r"[^\d:]+:", text))
     is_alone = len(row.filled) == 1 or (row.after_gap and label_shape(row) == WORD)
     return is_prose and is_alone and not is_meant_as_number(row[index])
-
-
-def _check_faults(table: Table, entries: list[Entry]) -> None:
-    """A cell that cannot be read is never skipped unasked, nor is a number that a separator has cut in two."""
-    widths = {",": len(table.headings), SPACE: max(len(table.headings), usual_width(table.rows))}
-    width = widths.get(str(table.sheet.separator)) if table.headings else None
-    for row, _, fault in entries:
-        if fault:
-            remedy = "" if isinstance(fault, Phrase) else f"Correct it, or `pass skip=[{row.line}]`."
-            raise ProblemError(advised(f"{row.place}: " + fault, remedy))
-        if width and len(row.cells) > width and is_bare_number(row.cells[-1]):
-            fault = "it has more cells than the header. Put quotes round a number with a comma or a space."
-            raise ProblemError(f"{row.place}: {fault}")
 
 
 def _check_values(entries: list[Entry], log: Log) -> None:
@@ -157,9 +150,8 @@ def _converted(entries: list[Entry], heading: Heading, unit: str, log: Log) -> l
     with_percent = [row for row, amount, _ in entries if amount.percent]
     is_mixed = 0 < len(with_percent) < len(entries)
     if is_mixed and not heading.percent:
-        raise ProblemError(
-            f"{with_percent[0].place}: only some values have a per cent sign. Give it to all, or to none."
-        )
+        row = with_percent[0]
+        raise ProblemError(f"{row.place}: only some values have a per cent sign. Give it to all, or to none.")
     if with_percent and not is_mixed:
         log.notes.append("Values in per cent were read as fractions: 10% is 0.1.")
     factors = {}

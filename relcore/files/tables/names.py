@@ -5,31 +5,25 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import NamedTuple
 
-from relcore.errors import ProblemError, quote
+from relcore.errors import ProblemError, quote, require
 from relcore.files.tables.headings import Heading, heading_of
+from relcore.files.tables.record import Log
 from relcore.files.tables.units import is_unit
-from relcore.formula import NAME
+from relcore.formula import NAME, check_name
 from relcore.phrases import advised
 
 _SUBSCRIPTS = re.compile("[₀-₉ₐ-ₜᵢ-ᵪ]+")
 _LONGEST_SYMBOL = 3  # letters before any subscript
 
 
-class Name(NamedTuple):
-    name: str
-    description: str
-    heading: Heading  # the unit and the scale that stood beside it
-    may_be_several: bool = False
-
-
-def name_in(text: str) -> Name:
-    """ "Yield strength, f_y (MPa)" gives f_y, and "f'c" gives fc."""
+def name_in(text: str, log: Log) -> tuple[str, str, Heading]:
+    """The name, its description, and the unit and scale beside it. "Yield strength, f_y (MPa)" is named f_y."""
+    require(text, "it has no name.")
     if re.fullmatch(NAME, text):
-        return Name(text, "", Heading(text))
-    if _lists_symbols(text):
-        raise ProblemError(f"{quote(text)} could be one variable or several. Give each a row of its own.")
+        check_name(text)
+        return text, "", Heading(text)
+    require(not _lists_symbols(text), f"{quote(text)} could be one variable or several. Give each a row of its own.")
     heading = heading_of(re.sub(r"(?<=\w)[(\[](\d+)[)\]]", r"_\1", text))
     words = heading.words
     head, _, last = words.rpartition(" ")
@@ -41,12 +35,13 @@ def name_in(text: str) -> Name:
         (last * (len(head) > _LONGEST_SYMBOL and (head[-1] in ",:" or not _is_plain_word(last))), head.rstrip(",:")),
     ]
     symbol, description = next((pair for pair in readings if _is_symbol(pair[0])), (words, words * (" " in words)))
-    is_list = _lists_symbols(re.sub(r",? *(?:\.\.\.|…) *,? *| & ", ", ", words)) and not _is_plain_word(
-        first.lower()[:-1]
-    )
     symbol = _SUBSCRIPTS.sub(lambda match: unicodedata.normalize("NFKC", match[0]), symbol)
     name = re.sub(r"[\W_¹²³⁴-⁹]+", "_", re.sub(r"['′’`´$\\{}]|\^(?!\d)", "", symbol)).strip("_")
-    return Name(name or text, description, heading, is_list)
+    check_name(name or text)
+    log.notes.append(f"{quote(text)} was named {name}.")
+    if _lists_symbols(re.sub(r",? *(?:\.\.\.|…) *,? *| & ", ", ", words)) and not _is_plain_word(first.lower()[:-1]):
+        log.warn(f"{quote(text)} was read as the one variable {name}.", "If it is several, give each a row.")
+    return name, description, heading
 
 
 def _lists_symbols(text: str) -> bool:
@@ -71,7 +66,5 @@ def check_alphabet(names: Iterable[str], code_page: str | None) -> None:
         greek = name.encode(str(code_page), errors="replace").decode("cp1253", errors="replace")
         if len(name.partition("_")[0]) <= _LONGEST_SYMBOL and re.search("[Α-ω]", greek):
             cause = f"the name {name} could be the Greek {greek}, since the file does not say how it is encoded."
-            remedy = (
-                f'`Pass encoding="cp1253"` for {greek} or `encoding="{code_page}"` for {name}, or save it as UTF-8.'
-            )
-            raise ProblemError(advised(cause, remedy))
+            remedy = f'`Pass encoding="cp1253"` for {greek} or `encoding="{code_page}"` for {name}'
+            raise ProblemError(advised(cause, f"{remedy}, or save it as UTF-8."))

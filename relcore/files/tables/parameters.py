@@ -61,7 +61,8 @@ class Parameters:
                 self._take("cov" if role in relative else role, amount, self._headings[role], stated.scale, unit)
         if "std" in self.values and self.values.get(in_units[0]):
             self._check_scale(self.values[in_units[0]], self._headings[in_units[0]], self._headings["std"])
-        return unit if stated.unit or len(set(written)) > 1 or any(amounts[role].unit for role in in_units) else ""
+        is_needed = stated.unit or len(set(written)) > 1 or any(amounts[role].unit for role in in_units)
+        return unit if is_needed else "%" if stated.percent else ""
 
     def _take(self, role: str, amount: Amount, heading: Heading, scale: float, unit: str) -> None:
         factor = heading.scale / (100 if heading.percent and not amount.percent else 1)
@@ -91,6 +92,7 @@ class Parameters:
             require(not is_usual, f"{cause} Write its scale in its own heading, with (×10^0) for none.")
 
     def variable(self, family: str, texts: dict[str, Any]) -> Distribution:
+        texts = {field: text for field, text in texts.items() if text}
         has_scatter = any(map(self.fields.get, _SCATTERS))
         if not family:
             is_random = has_scatter or self._has("lower", "upper", "minimum", "maximum", "scale", "shape", "rate")
@@ -168,9 +170,8 @@ class Parameters:
         elif mean is not None:
             bias = mean / nominal if nominal else 0
             if "bias" not in fields and 0.5 <= mean <= 1.5 and bias > 0 and not 0.1 < bias < 10:
-                self._ask(
-                    "mean", "bias", "mean", f"{mean:g} could be the mean, or its ratio to the nominal {nominal:g}."
-                )
+                doubt = f"{mean:g} could be the mean, or its ratio to the nominal {nominal:g}."
+                self._ask("mean", "bias", "mean", doubt)
             if not math.isclose(fields.get("bias", bias), bias, rel_tol=_ROUNDING):
                 self._warn(f"its mean {mean:g} was used, though bias × nominal is {fields['bias'] * nominal:g}.")
             self._leave_out([] if bias > 0 else ["characteristic", "bias"], "the mean is given")

@@ -9,6 +9,7 @@ from relcore.files.tables.headings import scale_in
 from relcore.files.tables.record import Log
 from relcore.files.tables.sheets import SAMPLED, Row, lines_with
 
+UNALIGNED = "a cell is missing, and the spacing does not show which."
 REJECTED = re.compile(r"(?i)invalid|discard|reject|exclud|outlier|\bvoid|run.?out|censor|unbroken|\bnot? (?:fail|br)")
 _NOTE = re.compile(r"(?i)[*†‡¹²³ᵃᵇᶜ]|(?:notes?|sources?|remarks?|table)\b[^:.]{0,4}[:.]|end(?: +of +\w+)?$")
 # Numbers in a sentence that measure nothing: years, dates, standards, and those of tables, pages and groups.
@@ -25,9 +26,8 @@ def is_marked(row: Row) -> bool:
 
 
 def may_hold_value(row: Row) -> bool:
-    return not is_marked(row) and bool(
-        re.search(r"(?<![\w.])\.?[0-9]", _REFERENCE.sub("", " ".join(row.filled)[:SAMPLED]))
-    )
+    text = _REFERENCE.sub("", " ".join(row.filled)[:SAMPLED])
+    return not is_marked(row) and bool(re.search(r"(?<![\w.])\.?[0-9]", text))
 
 
 def may_be_result(row: Row) -> bool:

@@ -23,9 +23,7 @@ NUMERIC = {*_NUMBER_ROLES, *_OPEN_ROLES}
 UNKNOWN = "not understood"
 NEEDED = "It needs the columns name, distribution, mean, and std or cov."
 # What a heading's bracket may say that changes the numbers, though not plainly enough to act on.
-_UNCLEAR = re.compile(
-    r"\b(?:log|lg|ln)|[×‰]|\b[xX] ?\d|000(?! ?[A-Za-z])|^[eE][-+]?\d|^(?:k|K|bn|mn|ppm)$|²$", re.IGNORECASE
-)
+_UNCLEAR = re.compile(r"(?i)\b(?:log|lg|ln)|[×‰]|\bx ?\d|000(?! ?[a-z])|^e[-+]?\d|^(?:k|bn|mn|ppm)$|²$")
 
 
 def family_column(table: Table) -> int | None:
@@ -95,11 +93,14 @@ def columns_of(table: Table, choices: Choices, log: Log) -> dict[str, int]:
             cause = f"two columns both mean {role}: {first!r} and {table.names[index]!r}."
             raise ProblemError(advised(cause, f"Remove one, or `pass roles={ {first: role} }` for the one to use."))
     strange = [table.names[index] for index, role in roles.items() if role == UNKNOWN]
-    lacking = [role for role in ("name", "distribution") if role not in columns] + ["mean"] * NUMERIC.isdisjoint(
-        columns
+    lacking = [role for role in ("name", "distribution") if role not in columns]
+    lacking += ["mean"] if NUMERIC.isdisjoint(columns) else []
+    example = f"roles={{{strange[0]!r}: 'mean'}}" if strange else "roles"
+    require(
+        not lacking,
+        f"no column gives the {' or the '.join(lacking)}. {NEEDED}",
+        f"Rename the columns, or `pass {example}`.",
     )
-    remedy = f"Rename the columns, or `pass {f'roles={ {strange[0]: _NUMBER_ROLES[0]} }' if strange else 'roles'}`."
-    require(not lacking, f"no column gives the {' or the '.join(lacking)}. {NEEDED}", remedy)
     for index, role in roles.items():
         if index not in given and table.is_headed(index) and (doubt := _doubt(table, index, role, columns)):
             raise ProblemError(advised(doubt[0], f"{doubt[1]}, or `pass roles={ {table.names[index]: doubt[2]} }`."))
@@ -125,15 +126,9 @@ def _doubt(table: Table, index: int, role: str, columns: dict[str, int]) -> tupl
     first_unit = columns.get("unit", index) if role == IGNORE and heading.role == "unit" else index
     if any(not is_missing(row[index]) and row[index] != row[first_unit] for row in table.rows):
         return "there are two columns of units, and they differ.", "Write the unit in its cell, as in 10 mm", IGNORE
-    if (
-        role == "std" and "mean" in columns
-    ):  # brackets with neither a known unit nor a symbol may hold units all the same
-        mean = heading_of(table.names[columns["mean"]])
-        of_mean, own = ({r for r in h.remarks if not is_heading_word(r)} - {"M", "S", "x̄"} for h in (mean, heading))
-        if own and (of_mean or mean.unit) and own != of_mean:
-            return (
-                f"{mean.text!r} and {heading.text!r} could be in two units, or in one.",
-                "Write both in one unit",
-                role,
-            )
+    # Brackets with neither a known unit nor a symbol may hold units all the same.
+    mean = heading_of(table.names[columns.get("mean", index)])
+    of_mean, own = ({r for r in each.remarks if not is_heading_word(r)} - {"M", "S", "x̄"} for each in (mean, heading))
+    if role == "std" and own and (of_mean or mean.unit) and own != of_mean:
+        return f"{mean.text!r} and {heading.text!r} could be in two units, or in one.", "Write both in one unit", role
     return None

@@ -82,11 +82,8 @@ def _commas_separate(data: list[str], heading: str, decimal: str | None) -> bool
     if others and is_annotation(others[-1]):
         return False
     is_grouped = all(re.search(r",[0-9]{3}(?![0-9])", line) for line in data)
-    if (
-        (others and ", " not in heading)
-        or (decimal == "." and (others or not is_grouped))
-        or (has_two and len(data) == 1)
-    ):
+    is_told = decimal == "." and (others or not is_grouped)
+    if is_told or (others and ", " not in heading) or (has_two and len(data) == 1):
         return True
     if others or is_counted or (has_two and not heading):
         raise _doubt(data[0], ",")

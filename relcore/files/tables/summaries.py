@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcore.arrays import Array
 from relcore.files.tables.headings import heading_of, key_of
 from relcore.files.tables.numbers import Amount, is_meant_as_number
 from relcore.files.tables.record import Log, question
@@ -74,11 +73,8 @@ def may_be_measurement(row: Row) -> bool:
     return not (label and label.has_word)
 
 
-def _values(entries: Sequence[Entry]) -> Array:
-    return np.array([amount.value for _, amount, fault in entries if not fault])
-
-
-def _statistics(data: Array) -> dict[str, list[float]]:
+def _statistics(entries: Sequence[Entry]) -> dict[str, list[float]]:
+    data = np.array([amount.value for _, amount, fault in entries if not fault])
     if len(data) < 2:
         return {}
     with np.errstate(all="ignore"):
@@ -130,7 +126,7 @@ def without_labelled(entries: list[Entry], index: int, keep: Collection[int], lo
         return entries
     labels = [_label_of(row, rows[i - 1], index) if row.line in lines else None for i, row in enumerate(rows)]
     plain = [entry for entry, label in zip(entries, labels, strict=True) if not label]
-    of_all = _statistics(_values(plain))
+    of_all = _statistics(plain)
     kept: list[Entry] = []
     start = 0  # of the rows since the last summary
     follows_summary = False
@@ -141,10 +137,8 @@ def without_labelled(entries: list[Entry], index: int, keep: Collection[int], lo
             is_footer = not plain or entry.row.line > plain[-1].row.line
             is_own = any(other.row[column] == entry.row[column] for other in kept[:SAMPLED])  # as M for male is
             is_placed = label.has_word or ((is_footer or follows_summary) and not is_own)
-            groups = (_statistics(_values(group)) for group in (kept[start : start + SAMPLED], kept[:SAMPLED]))
-            agrees = is_placed and any(
-                label.statistic in _equalled(entry, x) for x in itertools.chain([of_all], groups)
-            )
+            groups = itertools.chain([of_all], map(_statistics, (kept[start : start + SAMPLED], kept[:SAMPLED])))
+            agrees = is_placed and any(label.statistic in _equalled(entry, group) for group in groups)
             kind = "word" if label.has_word else _kind(entry.row[column])
             is_unlike = is_placed and _is_unlike(kind, plain, column)
             is_beside = (follows_summary and is_placed) or (agrees and is_footer and entry is not entries[-1])
@@ -169,11 +163,10 @@ def without_labelled(entries: list[Entry], index: int, keep: Collection[int], lo
 
 def without_unlabelled(entries: list[Entry], index: int, keep: Collection[int], log: Log) -> list[Entry]:
     """Drop the last rows if they have no place in the series, and arithmetic shows what they are."""
-    values = _values(entries)
     for count in range(min(_MOST_UNLABELLED, len(entries) - FEWEST_IN_SERIES), 0, -1):
         body, tail = entries[:-count], entries[-count:]
         rows = [entry.row for entry in tail]
-        statistics = _statistics(values[:-count])
+        statistics = _statistics(body)
         equalled = [_equalled(entry, statistics) for entry in tail]
         # A measurement often equals another's least, greatest or median value, so those open no summary.
         first = next((name for name in equalled[0] if name in ("mean", "standard deviation", "sum")), None)
@@ -208,6 +201,6 @@ def check_strangers(entries: list[Entry], index: int, log: Log) -> None:
             if all(_is_stranger(row, ordered[count : count + SAMPLED], index) for row in rows):
                 raise question(rows, "a summary or a limit, since it is not labelled like the others")
     odd = [position for position, entry in enumerate(entries[:SAMPLED]) if _is_stranger(entry.row, entries[:2], index)]
-    groups = (_statistics(_values(entries[start + 1 : end])) for start, end in itertools.pairwise([-1, *odd]))
+    groups = (_statistics(entries[start + 1 : end]) for start, end in itertools.pairwise([-1, *odd]))
     if all({"mean", "sum"} & {*_equalled(entries[end], group)} for end, group in zip(odd, groups, strict=True)):
         log.doubt([entries[end].row for end in odd], "a summary", is_read=True, can_keep=True)

@@ -11,14 +11,13 @@ from relcore import limits
 from relcore.errors import ProblemError, at, quote, require
 from relcore.files.tables import remarks
 from relcore.files.tables.headings import SURE, Heading, heading_of, pair_in, scale_in, score
-from relcore.files.tables.layout import Table, has_family, record_surroundings, tables_in
+from relcore.files.tables.layout import Table, has_family, leave_out_others, tables_in
 from relcore.files.tables.names import check_alphabet, name_in
 from relcore.files.tables.numbers import Numbers, has_number, is_meant_as_number
 from relcore.files.tables.parameters import Parameters
 from relcore.files.tables.record import Choices, Log
 from relcore.files.tables.roles import NEEDED, NUMERIC, UNKNOWN, columns_of, family_column
-from relcore.files.tables.sheets import DITTO, SAMPLED, SPACE, Cell, Row, Sheet, is_missing, text_of, transposed
-from relcore.formula import check_name
+from relcore.files.tables.sheets import DITTO, SAMPLED, Cell, Row, Sheet, is_missing, text_of, transposed
 from relcore.model.distributions import Distribution
 from relcore.phrases import advised
 
@@ -64,20 +63,13 @@ def _chosen_table(sheets: Sequence[Sheet], choices: Choices, log: Log) -> Table:
     tables = [table for sheet in sheets for table in _tables(sheet, choices.skip)]
     require(any(_merit(t) > 1 or family_column(t) is not None for t in tables), f"no header was found. {NEEDED}")
     chosen = max(tables, key=_merit)
-    record_surroundings(chosen, choices, log)
+    below = [table for table in tables[tables.index(chosen) + 1 :] if table.sheet is chosen.sheet and table.rows]
+    leave_out_others(chosen, tables, below + [table for table in tables if _merit(table) >= SURE], choices, log)
+    for table in (table for table in below if _merit(table) >= SURE):
+        cause = f"{table.header[0].place}: a second table of variables begins here, with other columns."
+        raise ProblemError(f"{cause} Give both the same header, or read each by itself.")
     if chosen.sheet.rows[0].turned:
         log.notes.append("The table runs across the page, so each of its columns was read as a row.")
-    for table in (table for table in tables if table is not chosen and table.rows):
-        name, top = table.sheet.name, (table.header or table.rows)[0]
-        is_below = tables.index(table) > tables.index(chosen)
-        if name == log.sheet:
-            cause = f"{top.place}: a second table of variables begins here, with other columns."
-            require(not is_below or _merit(table) < SURE, cause, "Give both the same header, or read each by itself.")
-            log.skip([*table.titles, *table.header, *table.rows], "another table" if is_below else "above the header")
-            if is_below or any(map(has_family, table.rows)):
-                log.warn(f"another table begins at {top.place}, and was not read.")
-        elif _merit(table) >= SURE:
-            log.warn(f"the sheet {name!r} has variables too.", f"To read it, `pass sheet={name!r}`.")
     for row in [*chosen.titles, *filter(_is_words, chosen.rows)]:
         if re.search(r"(?i)\b(all|values?|means?)\b", row.text) and scale_in(row.text)[0] != 1:
             cause = f"{row.place}: {quote(row.text)} could be a remark, or a scale for the numbers."
@@ -134,18 +126,24 @@ def _variables(table: Table, columns: dict[str, int], choices: Choices, log: Log
     for heading in headings.values():
         log.scale(heading)
     variables: dict[str, Distribution] = {}
-    values = []
+    rows: list[Parameters] = []
     record: dict[str, Cell] = {}
     for row in table.rows:
         with at(row.place):
             _check_width(row, table, columns)
             record = _record(row, columns, record, log)
-            name, variable, read = _variable(record, headings, numbers, log)
+            given = {role: cell for role, cell in record.items() if not is_missing(cell)}
+            name, description, stated = _named(text_of(record["name"]), text_of(given.get("unit", "")), log)
             require(name not in variables, f"{name} is given twice.")
-        variables[name] = variable
-        values.append(read)
+        with at(f"{row.place}: {name}"):
+            rows.append(Parameters(name, {role: given[role] for role in headings if role in given}, headings, log))
+            texts = {
+                "unit": rows[-1].read(numbers, stated),
+                "description": text_of(given.get("description", description)),
+            }
+            variables[name] = rows[-1].variable(text_of(given.get("distribution", "")), texts)
     for role, heading in headings.items():
-        column = [read[role] for read in values if role in read]
+        column = [each.values[role] for each in rows if role in each.values]
         log.read(columns[role], column, heading.unit if "unit" not in columns and role == "mean" else "")
         if role == "cov" and heading.percent and len(column) > 1 and 0 < max(column) < 0.005:
             log.warn(f"every {heading.text!r} is under 0.5%. If they are fractions, remove the % from the heading.")
@@ -154,13 +152,12 @@ def _variables(table: Table, columns: dict[str, int], choices: Choices, log: Log
 
 
 def _check_width(row: Row, table: Table, columns: dict[str, int]) -> None:
+    table.check_width(row)
     if row.unaligned and table.headings:
         scatters = columns.keys() & {"std", "cov", "variance", "lower", "upper", "minimum", "maximum", "bias"}
         count = sum(map(is_meant_as_number, row.cells))
         is_plain = count < 2 or len(scatters) < 2 or count >= len(columns.keys() & NUMERIC)
-        require(is_plain, "a cell is missing, and the spacing does not show which. Put a dash in the empty cell.")
-    fault = "it has more cells than the header. Put quotes round text or numbers that hold a comma or a space."
-    require(not 0 < len(table.headings) < len(row.cells) or table.sheet.separator not in (",", SPACE), fault)
+        require(is_plain, f"{remarks.UNALIGNED} Put a dash in the empty cell.")
 
 
 def _record(row: Row, columns: dict[str, int], above: dict[str, Cell], log: Log) -> dict[str, Cell]:
@@ -175,26 +172,12 @@ def _record(row: Row, columns: dict[str, int], above: dict[str, Cell], log: Log)
     return record
 
 
-def _variable(
-    record: dict[str, Cell], headings: dict[str, Heading], numbers: Numbers, log: Log
-) -> tuple[str, Distribution, dict[str, float]]:
-    written = text_of(record["name"])
-    require(written, "it has no name.")
-    name, description, stated, may_be_several = name_in(written)
-    check_name(name)
-    if may_be_several:
-        log.warn(f"{quote(written)} was read as the one variable {name}.", "If it is several, give each a row.")
-    elif name != written:
-        log.notes.append(f"{quote(written)} was named {name}.")
-    given = {role: cell for role, cell in record.items() if not is_missing(cell)}
-    if "unit" in given:
-        scale, unit, _ = scale_in(text_of(given["unit"]), is_unit=True)
-        unit = text_of(given["unit"]).strip("[]") if scale == 1 else unit.strip(" ()[]·*")
+def _named(written: str, unit: str, log: Log) -> tuple[str, str, Heading]:
+    """A row's name and description, and the unit and scale that it states."""
+    name, description, stated = name_in(written, log)
+    if unit:
+        scale, rest, _ = scale_in(unit, is_unit=True)
+        unit = unit.strip("[]") if scale == 1 else rest.strip(" ()[]·*")
         stated = Heading(written, unit=unit, scale=scale if scale != 1 else stated.scale, doubt=stated.doubt)
     log.scale(stated)
-    with at(name):
-        parameters = Parameters(name, {role: given[role] for role in headings if role in given}, headings, log)
-        unit = parameters.read(numbers, stated) or ("%" if stated.percent else "")
-        texts = {"unit": unit, "description": text_of(given.get("description", description))}
-        variable = parameters.variable(text_of(given.get("distribution", "")), {k: v for k, v in texts.items() if v})
-    return name, variable, parameters.values
+    return name, description, stated
