@@ -57,7 +57,13 @@ class Corrected(Optimiser):
             if found[-1].ending == OUT_OF_CALLS or not found[-1].shortfall:
                 break
         best = min(found, key=lambda each: (round(each.shortfall, 2), each.ending != SETTLED))
-        return best._replace(ending=OUT_OF_CALLS) if found[-1].ending == OUT_OF_CALLS else best
+        if found[-1].ending == OUT_OF_CALLS:
+            return best._replace(ending=OUT_OF_CALLS)
+        # At a peak of β the solver cannot prove that it has arrived, but SORA has come to the same design.
+        by_form = starts[0]
+        if best.shortfall and by_form.shortfall > _NOISE and by_form.ending == SETTLED and _alike(best, by_form):
+            return best._replace(ending=SETTLED)
+        return best
 
     def starting_at(self, space: DesignSpace, design: Array, seed: int) -> Proposal:
         rounds: list[dict[str, Any]] = []
@@ -117,9 +123,13 @@ def _starts(space: DesignSpace, rng: np.random.Generator) -> list[Proposal]:
     found.sort(key=lambda proposal: proposal.rank(space))
     distinct: list[Proposal] = []
     for start in (*found, *(Proposal(design, []) for design in (*others[:1], space.start))):
-        if not any(np.allclose(start.design, other.design, rtol=0.02, atol=0) for other in distinct):
+        if not any(_alike(start, other) for other in distinct):
             distinct.append(start)
     return distinct
+
+
+def _alike(one: Proposal, other: Proposal) -> bool:
+    return np.allclose(one.design, other.design, rtol=0.02, atol=0)
 
 
 def _agree(simulated: Array, foreseen: Array) -> bool:

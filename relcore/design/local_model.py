@@ -111,8 +111,9 @@ def _importance_sample(
     points = estimate._points
     near = abs(estimate.beta - (event.target_beta or 0)) < _SAME_REGION
     samples = []
-    if near and points is not None and len(event.cuts) == 1:  # the simulation's own, which follow a curved boundary
-        kept = min(count, len(points.x))
+    # The simulation's own follow a curved boundary, and the corners of parallel groups, such as observations make.
+    if near and points is not None and (len(event.cuts) == 1 or min(map(len, event.cuts)) > 1):
+        kept = min(count * len(event.cuts), _STEPPED_POINTS, len(points.x))
         log_weights = points.log_weight[:kept] + math.log(len(points.x) / kept)
         samples.append((model.snapshot.joint.to_u(points.x[:kept]), log_weights))
     if not samples or len(estimate.design_points) > 1:

@@ -98,3 +98,8 @@ def test_the_solver_knows_whether_it_has_arrived_and_the_price_of_a_margin():
 
     assert not solved(0).stationary
     assert solved(20).stationary and [*solved(20).z, solved(20).price] == pytest.approx([-0.5, 2])
+
+
+def test_a_target_above_the_peak_of_beta_is_out_of_reach():
+    optimum = rc.optimize(sizing("clearance").problem, target_beta=6)
+    assert "No feasible design" in optimum.warnings[0] and optimum.design["c"] == pytest.approx(40.2, abs=0.005)
