@@ -35,6 +35,12 @@ def _has_several(problem: rc.Problem) -> bool:
     return len(problem.limit_states) > 1
 
 
+def _has_curve(problem: rc.Problem) -> bool:
+    """Of its first hazard. Where a period's steps rule out a distribution, no one pulse of a load decides either."""
+    names = hazards(problem)
+    return bool(names) and not (problem.variables[names[0]].every and rc.refusal(problem, "distribution"))
+
+
 def _always(_: rc.Problem) -> bool:
     return True
 
@@ -51,7 +57,7 @@ TABS = {
     "Ranking": Tab("What matters?", "Ranking", "rank", reported=_always, on_request=True),
     "Omission": Tab("What matters?", "Omission", "rank", on_request=True),
     "WhatIf": Tab("What matters?", "What-if", "sweep_all"),
-    "Fragility": Tab("What matters?", "Fragility", "fragility", wanted=hazards, reported=hazards, on_request=True),
+    "Fragility": Tab("What matters?", "Fragility", "fragility", wanted=hazards, reported=_has_curve, on_request=True),
     "Distribution": Tab("What matters?", "Distribution", "distribution", wanted=lambda _: False, on_request=True),
     "Design": Tab("Design", "Design", "optimize", reported=_always),
     "Calibration": Tab("Design", "Calibration", "calibrate", reported=_always),

@@ -5,6 +5,8 @@ import pytest
 
 import dashboards
 import relcore as rc
+from dashboards.report import sections_for
+from dashboards.state.session import Session
 from dashboards.widgets.plot import Plot
 from relcore.plots.theme import GREEN, Axes, Axis
 
@@ -23,6 +25,12 @@ def test_the_swarm_is_offered_only_where_one_can_fly():
     assert list(view.param.kind.objects) == ["factors"] and "which variables matter" in title_of(view._plots[0].frame)
     view.problem.observations = {}
     assert list(view.param.kind.objects) == ["factors", "densities", "swarm"]
+
+
+@pytest.mark.parametrize("observations", [{}, {"so far": {"survived": 5}}])
+def test_the_report_has_a_ranking_and_no_section_that_would_be_refused(observations):
+    sections = sections_for(Session(rc.Problem(VARIABLES, {"g": "R - Q"}, period=10, observations=observations)))
+    assert "Ranking" in sections and ("Fragility" in sections) == (not observations)
 
 
 @pytest.mark.parametrize("std", [1, 20])
