@@ -143,10 +143,9 @@ class Factors:
         self.searches = self._search(self.case, self.form.starts, dict.fromkeys(event.cuts, known))
         self.found = {cut: search.planes for cut, search in self.searches.items() if search.planes}
         self.points = sorted(itertools.chain(*self.found.values()), key=lambda point: abs(point.beta))  # nearest first
-        approximation = _approximation(self.snapshot, event, self.searches)
-        self.by_form = approximation.status != NOT_CONVERGED
+        self.approximation = _approximation(self.snapshot, event, self.searches)
+        self.by_form = self.approximation.status != NOT_CONVERGED
         self.source = "form" if self.by_form else "simulation"
-        self.beta = approximation.beta if self.by_form else self.simulated.beta
 
     def _search(self, case: Case, starts: int, known: Mapping[Cut, Sequence[Array]]) -> dict[Cut, Search]:
         if against_form(case) or not self.searching:
@@ -156,6 +155,10 @@ class Factors:
     @cached_property
     def simulated(self) -> Estimate:
         return self.study.estimate(self.case, "auto", target_cov=self.cov)
+
+    @property
+    def beta(self) -> float:
+        return self.approximation.beta if self.by_form else self.simulated.beta
 
     @cached_property
     def names(self) -> list[str]:
@@ -196,12 +199,16 @@ class Factors:
     def influences(self) -> dict[Plane, float]:
         return derivatives.influences(self.event, self.found)
 
+    def weight_of(self, point: Plane) -> float:
+        """A design point's effect on β, through all the planes that meet in it."""
+        return sum(self.influences[side] for side in point.sides or [point])
+
     @cached_property
     def alpha(self) -> Array:
         """With several design points, the root mean square over them, weighted by their effect on β."""
         if not self.by_form:
             return np.full(self.joint.dimension, math.nan)
-        weights = np.array([sum(self.influences[side] for side in point.sides or [point]) for point in self.points])
+        weights = np.array([self.weight_of(point) for point in self.points])
         alphas = np.array([point.alpha for point in self.points])
         squares = self._shared(weights @ alphas**2 / weights.sum())
         return np.copysign(np.sqrt(squares), self._shared(weights @ alphas + 1e-9 * alphas[0]))

@@ -176,17 +176,14 @@ class Omissions:
 
 def _stepped(factors: Factors) -> Array:
     """β with each variable fixed, from one step of each plane."""
-    event = factors.event
-    found = factors.found
-    moved = {point: _stepped_plane(factors, cut, point) for cut in event.cuts for point in found[cut]}
-    if len(event.cuts) == 1 and not factors.points[0].sides:  # FORM's β is that of the nearest point
+    moved = {point: _stepped_plane(factors, cut, point) for cut, points in factors.found.items() for point in points}
+    if len(factors.event.cuts) == 1 and not factors.points[0].sides:  # FORM's β is that of the nearest point
         betas = np.array(list(moved.values()))
         return np.take_along_axis(betas, np.nan_to_num(np.abs(betas), nan=np.inf).argmin(axis=0)[None], axis=0)[0]
-    weights = [sum(factors.influences[side] for side in point.sides or [point]) for point in moved]
     # Each plane's probability changes by a factor; the event's changes by their weighted mean.
     ratios = [np.exp(np.minimum((point.beta**2 - betas**2) / 2, 50)) for point, betas in moved.items()]
     with np.errstate(divide="ignore", invalid="ignore"):
-        change = -2 * np.log(np.average(ratios, axis=0, weights=weights))
+        change = -2 * np.log(np.average(ratios, axis=0, weights=[factors.weight_of(point) for point in moved]))
         return np.copysign(np.sqrt(factors.beta**2 + change), factors.beta)
 
 

@@ -57,6 +57,11 @@ def density_factors(log_density: Array, log_peak: Array) -> Array:
 
 MODE_FAILS = "mode_fails"
 _WIDTHS = (2, 3, 4, 6, 9)  # of the first cloud of particles, in standard normal space: tried until enough fail
+_UNSETTLED = Notice(Code.OUT_OF_CALLS, "The calls ran out before the swarm had settled.", MORE_CALLS)
+_NONE_FOUND = Notice(
+    Code.NO_FAILURE, "The swarm found no failure.", "Analyse the problem to see whether failure is possible."
+)
+_AT_MODE = Notice(Code.MEAN_FAILS, "The mode itself fails, so there are no density factors.", "Check the sign of g.")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -152,7 +157,7 @@ def _on_one_case(study: Study) -> tuple[Study, tuple[Notice, ...]]:
 
 
 def not_located(snapshot: Snapshot, *warnings: Notice) -> ProbablePoint:
-    """What stands in a ranking for which no swarm has flown."""
+    """What is known before a swarm has flown."""
     unknown = dict.fromkeys(snapshot.variables, math.nan)
     return ProbablePoint(
         x=unknown,
@@ -175,47 +180,26 @@ def locate(
     starts: Sequence[Array] = (),
 ) -> ProbablePoint:
     """`most_probable_point` on an evaluator that is already open. `starts` are points near failure to climb from."""
-    snapshot = model.snapshot.only(event)
     spent = model.calls
     land = Landscape(model, event)
-    status = OK
-    warnings = []
-    trail = np.empty((0, 0, 0))
+    point = dataclasses.replace(not_located(model.snapshot.only(event)), status=OK)
     try:
         if land.margins(land.mode[None])[0] > 0:
-            trail = _fly(land, rng, particles, iterations)
+            point = dataclasses.replace(point, trail=_fly(land, rng, particles, iterations))
             land.polish(rng, starts)
     except OutOfCalls:
-        status = NOT_CONVERGED
-        warnings.append(Notice(Code.OUT_OF_CALLS, "The calls ran out before the swarm had settled.", MORE_CALLS))
-    x = factors = dict.fromkeys(snapshot.variables, math.nan)
+        point = dataclasses.replace(point, status=NOT_CONVERGED, warnings=(_UNSETTLED,))
+    point = dataclasses.replace(point, calls=model.calls - spent)
     if land.best is None:
-        if status == OK:
-            status = NO_FAILURES
-            remedy = "Analyse the problem to see whether failure is possible."
-            warnings.append(Notice(Code.NO_FAILURE, "The swarm found no failure.", remedy))
-    elif land.height >= land.heights(land.mode[None])[0] - 1e-9:
-        status = MODE_FAILS
-        x = snapshot.by_variable(land.best)
-        cause = "The mode itself fails, so there are no density factors."
-        warnings.append(Notice(Code.MEAN_FAILS, cause, "Check the sign of g."))
-    else:
-        pairs = zip(land.joint.laws, land.best, strict=True)
-        log_density, log_peak = np.array([law.logpdf(np.array([value, law.mode])) for law, value in pairs]).T
-        x = snapshot.by_variable(land.best)
-        factors = snapshot.by_variable(density_factors(log_density, log_peak), 0.0)
-        warnings += _blind_spots(land.joint, log_peak)
-    return ProbablePoint(
-        x=x,
-        density_factor=factors,
-        log_density=math.nan if land.best is None else land.height,
-        status=status,
-        warnings=tuple(warnings),
-        calls=model.calls - spent,
-        columns=land.joint.names,
-        trail=trail,
-        _snapshot=snapshot,
-    )
+        return dataclasses.replace(point, status=NO_FAILURES, warnings=(_NONE_FOUND,)) if point.status == OK else point
+    point = dataclasses.replace(point, x=point._snapshot.by_variable(land.best), log_density=land.height)
+    if land.height >= land.heights(land.mode[None])[0] - 1e-9:
+        return dataclasses.replace(point, status=MODE_FAILS, warnings=(*point.warnings, _AT_MODE))
+    pairs = zip(land.joint.laws, land.best, strict=True)
+    log_density, log_peak = np.array([law.logpdf(np.array([value, law.mode])) for law, value in pairs]).T
+    factors = point._snapshot.by_variable(density_factors(log_density, log_peak), 0.0)
+    warnings = (*point.warnings, *_blind_spots(land.joint, log_peak))
+    return dataclasses.replace(point, density_factor=factors, warnings=warnings)
 
 
 def _fly(land: Landscape, rng: np.random.Generator, particles: int, iterations: int) -> Array:
@@ -253,8 +237,8 @@ def _fly(land: Landscape, rng: np.random.Generator, particles: int, iterations: 
 
 def _blind_spots(joint: Joint, log_peak: Array) -> Iterator[Notice]:
     """Where the density factor says nothing of a variable's effect."""
-    names = [variable_of(name) for name in joint.names]
-    for name, (law, peak) in dict(zip(names, zip(joint.laws, log_peak, strict=True), strict=True)).items():
+    by_variable = zip(map(variable_of, joint.names), zip(joint.laws, log_peak, strict=True), strict=True)
+    for name, (law, peak) in dict(by_variable).items():
         if peak == math.inf:
             cause = f"The density of {name} is unbounded at its mode, so its ζ is 1 whatever its effect."
             yield Notice(Code.CAVEAT, cause, "Rank it by α.")
