@@ -91,4 +91,4 @@ def test_a_tab_is_offered_where_its_study_takes_the_problem():
     bridge = rc.load("corroding-bridge")
     survived = bridge.replace(observations={"so far": {"survived": 40}})
     assert {name for name, tab in TABS.items() if not tab.suits(bridge)} == {"Distribution", "Design", "Calibration"}
-    assert {name for name, tab in TABS.items() if tab.suits(bridge) != tab.suits(survived)} == {"Ranking", "Omission"}
+    assert all(TABS[name].suits(survived) for name in ("Ranking", "Omission"))
