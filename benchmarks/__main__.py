@@ -21,6 +21,7 @@ SECTIONS = {
     "speed": "speed:beside_openturns",
     "scaling": "speed:scaling",
     "design": "designs:measure",
+    "sizing": "sizing:measure",
     "engineering": "engineering:measure",
     "calibration": "calibration:measure",
     "feel": "feel:measure",
