@@ -10,16 +10,16 @@ and the chosen method sets those offsets afresh at each optimum until they stand
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from relcore import formatting as show
 from relcore.arrays import Array
 from relcore.case.response import Response
+from relcore.design.penalty import NO_CHANGE, Betas, least_penalty, penalty_of, slopes, steps_from
 from relcore.errors import ProblemError, at, number, require
 from relcore.evaluation.checks import prepared
 from relcore.methods.results import Estimate
@@ -33,70 +33,12 @@ from relcore.studies.study import Study, opened
 from relcore.studies.support import case_of
 from relcore.studies.sweeping.sweepers import rewritten_past
 
-Betas = Callable[[Array], Array]  # from the factors to β in each situation
-
 _TARGET_COV = 0.01  # puts β within about 0.002, and so a factor within about 0.002
-_SETTLED = 0.005  # in β: offsets that move less than this, beyond their own noise, have stood still
 _MOST_ROUNDS = 6
 _SMOOTH_STEP = 1e-3  # relative, for slopes: well above FORM's own tolerance
 _ROUGH_STEP = 0.04  # and well above a sampler's noise
-_PULL = 2e-3  # towards the present factors: too weak to move an optimum, enough to choose among equal ones
 _FLAT = 3e-3  # a direction along which β changes less than this share of the most is not determined
 _FAR = 40.0  # stands for the β of a situation that cannot fail
-
-
-def penalty_of(betas: Array, weights: Array, target_beta: float) -> float:
-    """Σ w·(β − β_target)²."""
-    return float(weights @ (betas - target_beta) ** 2)
-
-
-def least_penalty(misses: Betas, start: Array, bounds: Array, step: float) -> Array:
-    """The factors that minimise Σ misses², where a miss is √w·(β − β_target)."""
-    width = bounds[1] - bounds[0]
-
-    def residuals(factors: Array) -> Array:
-        return np.r_[misses(factors), _PULL * (factors - start) / width]
-
-    def penalty(factors: Array) -> float:
-        return float(np.sum(residuals(factors) ** 2))
-
-    def descend(factors: Array) -> Array:
-        def jacobian(factors: Array) -> Array:
-            return slopes(residuals, factors, bounds, step)
-
-        return optimize.least_squares(residuals, factors, jacobian, bounds, "dogbox", 1e-5, step / 10, max_nfev=20).x
-
-    best = descend(start)
-    # Where the code takes the worse of two equations, a factor can have no effect until it is far larger.
-    for idle in np.flatnonzero(np.abs(slopes(misses, best, bounds, step)).max(axis=0) * width < _SETTLED):
-        others = [descend(np.where(np.arange(len(best)) == idle, end, best)) for end in bounds]
-        best = min([best, *others], key=penalty)
-    # And β then has kinks, at which slopes mislead. A search that needs none takes over if they have.
-    probes = np.clip(best + np.vstack([np.diag(width), -np.diag(width)]) * 3 * step, *bounds)
-    if min(map(penalty, probes)) < penalty(best) or _kinked(misses, best, probes):
-        simplex = np.vstack([best, best + np.diag(0.03 * np.where(best < bounds.mean(axis=0), width, -width))])
-        options = {"initial_simplex": simplex, "xatol": step * width.min(), "fatol": math.inf, "maxfev": 60 * len(best)}
-        best = optimize.minimize(penalty, best, method="Nelder-Mead", bounds=bounds.T, options=options).x
-    return best
-
-
-def steps_from(factors: Array, bounds: Array, step: float) -> Array:
-    """Towards the middle of the bounds."""
-    sizes = step * np.maximum(np.abs(factors), 0.1 * np.minimum(bounds[1] - bounds[0], 1))
-    return np.where(factors > bounds.mean(axis=0), -sizes, sizes)
-
-
-def slopes(function: Betas, factors: Array, bounds: Array, step: float) -> Array:
-    """By differences; one column for each factor."""
-    sizes = steps_from(factors, bounds, step)
-    return np.array([function(moved) - function(factors) for moved in factors + np.diag(sizes)]).T / sizes
-
-
-def _kinked(misses: Betas, factors: Array, probes: Array) -> bool:
-    """Whether the slopes to the two sides of `factors` differ."""
-    up, down = np.split(np.array([misses(probe) - misses(factors) for probe in probes]), 2)
-    both_sides = np.all(np.split((probes != factors).any(axis=1), 2), axis=0)
-    return bool((np.abs(up + down)[both_sides] > 0.2 * np.abs(up - down).max()).any())
 
 
 class Situation(NamedTuple):
@@ -315,23 +257,21 @@ class _Calibrator:
         factors = start = np.clip(self.present, *self.bounds)
         offsets = self.offsets(start)
         for _ in range(_MOST_ROUNDS):
-
-            def misses(trial: Array, offsets: Array = offsets) -> Array:
-                return np.sqrt(self.weights) * (self.betas(trial, guiding=True) + offsets - self.target_beta)
-
-            factors = least_penalty(misses, factors, self.bounds, self.step)
-            earlier = offsets
-            offsets = self.offsets(factors)
+            factors = least_penalty(self._misses(offsets), factors, self.bounds, self.step)
+            earlier, offsets = offsets, self.offsets(factors)
             if self._same(offsets, earlier, factors):
                 return factors, True
         return factors, False
+
+    def _misses(self, offsets: Array) -> Betas:
+        return lambda trial: np.sqrt(self.weights) * (self.betas(trial, guiding=True) + offsets - self.target_beta)
 
     def offsets(self, factors: Array) -> Array:
         return self.betas(factors) - self.betas(factors, guiding=True)
 
     def _same(self, offsets: Array, others: Array, factors: Array) -> bool:
         noise = np.nan_to_num([(e.cov or 0) / max(e.beta, 1) for e in self.estimates(factors)], posinf=0)
-        return bool(np.all(np.abs(offsets - others) <= _SETTLED + 3 * noise))
+        return bool(np.all(np.abs(offsets - others) <= NO_CHANGE + 3 * noise))
 
     def _form_misleads(self, factors: Array) -> bool:
         """An offset corrects FORM's β but not its slopes, on which the optimum rests as well."""
