@@ -18,6 +18,7 @@ from scipy import optimize, special, stats
 
 import relcore as rc
 from relcore.design.as_built import with_design
+from relcore.notices import Code
 
 _U = np.linspace(-8, 8, 1601)
 _WEIGHTS = stats.norm.pdf(_U) / stats.norm.pdf(_U).sum()
@@ -329,10 +330,11 @@ def outcome(sizing: Sizing, optimum: Any) -> str:
     safe = sizing.beta(list(optimum.design.values())) >= sizing.problem.target_beta
     if optimum.feasible and safe and optimum.cost <= 1.01 * sizing.least_cost:
         return "Right"
-    unsettled = any(warning.code in ("not_settled", "out_of_calls") for warning in optimum.warnings)
-    if "No feasible design" in " ".join(optimum.warnings) or (optimum.feasible and not (safe and unsettled)):
-        return "Wrong"
-    return "Flagged"
+    codes = {warning.code for warning in optimum.warnings}
+    unsettled = bool(codes & {Code.NOT_SETTLED, Code.OUT_OF_CALLS})
+    # Every target here can be reached, so an optimiser that reaches targets must not settle on a miss.
+    gave_up = rc.OPTIMISERS[optimum.method].reaches_targets and Code.TARGET_MISSED in codes and not unsettled
+    return "Wrong" if gave_up or (optimum.feasible and not (safe and unsettled)) else "Flagged"
 
 
 def started(sizing: Sizing, seed: int) -> rc.Problem:
