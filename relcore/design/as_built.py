@@ -135,7 +135,7 @@ class _Restatement:
             elif name in self.variables:
                 twin = self._add(self.definitions, name, "before", self._same_piece(name))
             else:
-                twin = self._add(self.constants, name, "before", self.statement.base.laws[name].mean)
+                twin = self._add_constant(name, self.statement.base.laws[name].mean)
             self._before[name] = twin
         return self._before.get(name, name)
 
@@ -156,6 +156,11 @@ class _Restatement:
             new += "_"
         table[new] = value
         return new
+
+    def _add_constant(self, name: str, value: float) -> str:
+        label = self.problem._label(name.removeprefix("char(").removesuffix(")"))
+        fields = {"value": value, "unit": label.unit, "description": f"{name} as it stood when it was observed"}
+        return self._add(self.constants, name, "before", fields)
 
     def _same_piece(self, name: str) -> str:
         """The formula for a variable as it stood, from the variable as it is designed."""
@@ -182,7 +187,7 @@ class _Restatement:
             level = f"char({name})"
             if variable.characteristic is None:
                 self.variables[name] = variable.replace(bias=1)
-                self._before[level] = self._add(self.constants, level, "before", variable.mean)
+                self._before[level] = self._add_constant(level, variable.mean)
         self.moving.add(level)
         if not shifts:
             return f"{name}*{self.before(level)}/{level}"

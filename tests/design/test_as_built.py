@@ -8,6 +8,7 @@ from scipy import optimize, stats
 
 import relcore as rc
 from relcore.design.as_built import with_names, with_past_kept
+from relcore.formula import parse
 
 U = np.linspace(-8, 8, 200_001)
 DENSITY = stats.norm.pdf(U)
@@ -88,6 +89,24 @@ def test_every_point_of_a_cost_curve_has_the_same_past():
     assert curve.optima[3.3].cost == pytest.approx(PROVED, rel=0.003)
 
 
+def test_the_constant_that_keeps_the_past_has_a_free_name_and_the_same_unit():
+    kept = with_past_kept(TIE.replace(constants={"A": {"value": 6, "unit": "cm2"}, "A_before": 1}))
+    assert kept.constants == {"A": 6, "A_before": 1, "A_before_": 6}
+    assert kept.labels["A_before_"] == ("cm2", "A as it stood when it was observed")
+
+
+@pytest.mark.slow
+def test_a_solver_that_takes_the_design_is_refused_with_advice_that_works():
+    def tested(template, capacity):
+        solver = rc.ExternalModel(["awk", "{print $1*$2}", "input.txt"], template, outputs=["R"])
+        return TIE.replace(model=solver, limit_states={"g": f"{capacity} - Q"}, observations={"p": f"{capacity} > 160"})
+
+    with pytest.raises(rc.ProblemError, match="bring in the design by formulas"):
+        rc.optimize(tested("{{A}} {{f}}", "R"))
+    optimum = rc.optimize(tested("1 {{f}}", "A*R"), max_calls=300)
+    assert optimum.feasible and PROVED < optimum.cost < 1.2 * PROVED
+
+
 def strength(variable, **changes):
     fields = {"observations": {"proof": "R > 160"}, "design": {"minimize": "R", "bounds": {"R": (0, 1000)}}} | changes
     return TIE.replace(variables={"R": variable, "Q": TIE.variables["Q"]}, limit_states={"g": "R - Q"}, **fields)
@@ -100,6 +119,14 @@ def test_a_designed_mean_scales_or_shifts_the_piece_that_was_tested(tie):
     assert scaled.problem.variables["R"].mean == scaled.design["R"]
     shifted = least(lambda mean: Q.sf(mean + 30 * U), 180 + 30 * U > 160, 3.3, (100, 400))
     assert_optimum(strength(rc.Normal(mean=180, std=30, **tie)), shifted)
+
+
+@pytest.mark.slow
+def test_an_optimum_of_a_vectors_mean_can_be_designed_again():
+    changes = {"observations": {"proof": "R[1] > 160"}, "design": {"minimize": "R[1]", "bounds": {"R": (0, 1000)}}}
+    variables = {"R": rc.Lognormal(mean=180, cov=0.2, size=2), "Q": TIE.variables["Q"]}
+    first = rc.optimize(TIE.replace(variables=variables, limit_states={"g": "R[1] - Q"}, **changes), target_beta=2)
+    assert_optimum(first.problem.replace(target_beta=3.3), 30 * PROVED)
 
 
 def test_a_mean_that_changes_the_shape_is_refused_with_advice_that_works():
@@ -160,3 +187,21 @@ def test_only_whole_names_are_renamed():
     new = {"e": "x", "char(e)": "y", "sqrt": "z"}
     written = "=SQRT(e) + 1e-3*e² + 2.e3*ee + CHAR( e ) + sqrt(e.*(e))"
     assert with_names(written, lambda name: new.get(name, name)) == "=SQRT(x) + 1e-3*x² + 2.e3*ee + y + sqrt(x.*(x))"
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "1e3*e3 + 1.e3*e3 + 1E+3*E + .5e3",
+        "log*log(log) + max(max, min) + char*char(char)",
+        "R[0] + sum(R) + R [1]²",
+        "σ_y*φ² − γ₁×x",
+        "=IF(A = 1; NORM.S.DIST(s; 1); norm + dist)",
+        "A.*(f)./B.^2;",
+    ],
+)
+def test_renaming_agrees_with_the_parser(written):
+    new = {name: f"new{number}" for number, name in enumerate(parse(written).names)}
+    wanted = parse(written).substitute(**{name: parse(other) for name, other in new.items()})
+    renamed = parse(with_names(written, new.__getitem__))
+    assert [step[:3] for step in renamed.steps] == [step[:3] for step in wanted.steps]
