@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from relcore.arrays import Array
-from relcore.case.snapshot import Snapshot
 from relcore.evaluation.evaluator import Evaluator, OutOfCalls
 from relcore.formatting import counted
 from relcore.methods import precision
@@ -77,9 +76,6 @@ class Auto(Sampler):
     def replacement(self, model: Evaluator) -> str | None:
         too_few = model.remaining < FEWEST_CALLS * len(model.snapshot.events)
         return "kriging" if too_few and not self.samples and model.snapshot.dimension <= MOST_FOR_KRIGING else None
-
-    def held(self, snapshot: Snapshot) -> int:
-        return Sample.held(snapshot)
 
     def run(self, model: Evaluator, rng: np.random.Generator) -> Findings:
         events = model.snapshot.events

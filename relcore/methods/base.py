@@ -15,6 +15,8 @@ from relcore.errors import Function, ProblemError, at, number, quote, require, r
 from relcore.evaluation.evaluator import RUN_OPTIONS, Evaluator
 from relcore.methods.results import Estimate
 
+_SUMS = 4  # numbers for each point: its weight, and the running sums of an estimate
+
 
 class Findings(NamedTuple):
     """What an estimator returns: an estimate for each event, and a sentence on what it did."""
@@ -109,6 +111,8 @@ class Method(Settings):
 class Sampler(Method):
     """An estimator that draws `samples` points, or else goes on until it reaches `target_cov`."""
 
+    keeps_points: ClassVar[bool] = False  # all that it draws, and not just their weights
+
     samples = param.Integer(None, bounds=(2, None), label="Samples", doc="Draw exactly this many points.")
     target_cov = param.Number(
         None, bounds=(1e-4, 1), label="Target error", doc="Coefficient of variation of Pf to reach (default 0.05)."
@@ -121,7 +125,7 @@ class Sampler(Method):
 
     def held(self, snapshot: Snapshot) -> int:
         """How many numbers it keeps in memory for each of its `samples`."""
-        return snapshot.dimension + len(snapshot.response.names)
+        return snapshot.dimension + len(snapshot.response.names) if self.keeps_points else _SUMS
 
     def check_size(self, model: Evaluator) -> None:
         count = min(self.samples or 0, model.remaining)

@@ -99,7 +99,8 @@ class CrossEntropy(Sampler):
     max_levels = param.Integer(120, bounds=(1, 1000), label="Most levels", doc="Give up after this many levels.")
 
     def held(self, snapshot: Snapshot) -> int:
-        return Sample.held(snapshot) * len({cut for event in snapshot.events for cut in event.cuts})
+        densities = len({cut for event in snapshot.events for cut in event.cuts})
+        return densities * (super().held(snapshot) + len(snapshot.events))
 
     def run(self, model: Evaluator, rng: np.random.Generator) -> Findings:
         events = model.snapshot.events
@@ -123,12 +124,10 @@ class CrossEntropy(Sampler):
         max_samples = min(self.max_samples(model, _MOST_SAMPLES) * len(tracks), model.remaining)
         sample.fill(self.required_cov, max_samples, bool(self.samples))
         estimates = [self._estimate(sample, surface, tracks, surface.margin(g)) for surface in surfaces]
-        drawn = len(sample)
-        del sample  # to make room for the checks' own
         known: dict[tuple[int, ...], MixtureFit] = {}  # a system's check builds on those of its members
         estimates = [_cross_checked(*pair, rng, known) for pair in zip(estimates, surfaces, strict=True)]
         levels = max(len(track.steps) for track in tracks.values())
-        return Findings(estimates, f"Took up to {levels} levels, then drew {drawn:,} fresh points.")
+        return Findings(estimates, f"Took up to {levels} levels, then drew {len(sample):,} fresh points.")
 
     def _estimate(self, sample: Sample, surface: Surface, tracks: dict[Any, _Track], ordinary: Array) -> Estimate:
         own = [tracks[cut] for cut in surface.event.cuts]
@@ -179,7 +178,7 @@ def _in_units_of_g(track: _Track, model: Evaluator) -> list[dict[str, Any]]:
 
 def _strays(sample: Sample, surface: Surface, tracks: list[_Track]) -> float:
     """The share of Pf that only the defensive density reached."""
-    failed = surface.margin(sample.g[: len(sample.u)]) <= 0
+    failed = sample.margins[surface.event] <= 0
     if not failed.any():
         return 0.0
     u = sample.u[failed]

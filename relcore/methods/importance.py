@@ -11,7 +11,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relcore.case.snapshot import Snapshot
 from relcore.evaluation.evaluator import Evaluator
 from relcore.formatting import counted
 from relcore.methods import precision
@@ -41,9 +40,6 @@ class DesignPointSampling(Searching, Sampler):
 
     title = "Importance sampling"
 
-    def held(self, snapshot: Snapshot) -> int:
-        return Sample.held(snapshot)
-
     def run(self, model: Evaluator, rng: np.random.Generator) -> Findings:
         events = model.snapshot.events
         found = self.search(model.limited(_SEARCHING * model.remaining), for_sampling=True)
@@ -63,7 +59,7 @@ class DesignPointSampling(Searching, Sampler):
         estimate = sample.estimate(
             surface,
             self.required_cov,
-            typical=abs(planes[0].beta) * planes[0].slope if planes else typical_margin(surface.margin(sample.g)),
+            typical=abs(planes[0].beta) * planes[0].slope if planes else typical_margin(sample.margins[surface.event]),
             ordinary=0 if planes else len(sample),
             design_points=tuple(plane.described(surface.model.snapshot) for plane in planes),
         )

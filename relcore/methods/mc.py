@@ -35,7 +35,8 @@ def samples_needed(failures: int, count: int, target_cov: float) -> int:
 _BLOCK = 32_768  # samples; small enough to stay in the cache
 _BLOCK_NUMBERS = 2**21
 _LONGEST_BLOCK = 20_000_000  # numbers; a longer one goes through the evaluator piece by piece, so it can be cancelled
-_WORTH_THREADS = 500_000  # samples of many variables, for which each thread takes tens of megabytes
+_WORTH_THREADS = 500_000  # samples, where they are so wide that each thread takes tens of megabytes
+_WIDE = 32  # numbers
 _FIRST_BLOCK = 1024
 _MOST_FOR_FUNCTIONS = 1_000_000
 _MOST_FOR_FORMULAS = 10_000_000
@@ -114,7 +115,7 @@ class _Tally:
         task = functools.partial(_block, self.model.snapshot, near)
         response = self.model.snapshot.response
         in_turn = size * response.work > _LONGEST_BLOCK
-        in_turn |= size < _BLOCK and not response.stages and self.count + count < _WORTH_THREADS
+        in_turn |= response.width > _WIDE and not response.stages and self.count + count < _WORTH_THREADS
         for block in (task(self.model, *job) for job in jobs) if in_turn else self.model.in_blocks(task, jobs):
             count = self.count + block.samples
             failures = self.failures[-1] + block.failures

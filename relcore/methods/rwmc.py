@@ -64,6 +64,7 @@ class RandomWeighted(Sampler):
     """Its history is its own estimate from the first N samples, which costs two calls for each new reference."""
 
     title = "Random-weighted Monte Carlo"
+    keeps_points = True
     magnification = param.Number(
         0.2,
         bounds=(0.1, 0.9),
@@ -153,7 +154,7 @@ class RandomWeighted(Sampler):
                 kept = np.r_[(margin <= 0) | (np.arange(count) < (count if count <= room else room // 10)), True, True]
                 kept[row] = True
                 log_weight = np.log(weights[kept] / weights.sum())
-                last = Points(np.vstack([x[kept[:-2]], added]), margins[kept], log_weight, count + 2, 0)
+                last = Points(np.vstack([x[kept[:-2]], added], dtype=x.dtype), margins[kept], log_weight, count + 2, 0)
         return pf, last
 
     def _estimate(self, model: Evaluator, event: Event, x: Array, margin: Array) -> Estimate:

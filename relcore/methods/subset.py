@@ -61,6 +61,7 @@ class Subset(Sampler):
     """Pf as a product of larger conditional probabilities. `samples` is the number of points on each level."""
 
     title = "Subset simulation"
+    keeps_points = True
     level_probability = param.Number(
         0.1, bounds=(0.01, 0.5), step=0.01, label="Level probability", doc="The share of points that pass each level."
     )

@@ -66,6 +66,7 @@ class WeightedSimulation(Sampler):
     """Doubles its points until every estimate has the wanted error."""
 
     title = "Weighted simulation"
+    keeps_points = True
     by_sign = True
     reach = param.Number(
         None, bounds=(2, 12), label="Box reach", doc="The box ends at the ±reach σ quantiles (5, or the target β + 2)."

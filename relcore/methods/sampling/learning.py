@@ -248,8 +248,7 @@ class MixtureFit:
     def learn_from(self, sample: Sample, target_cov: float) -> None:
         """Take in a sample that was given up, and go on learning."""
         (surface,) = sample.surfaces
-        kept = len(sample.u)
-        self._explorer.pool.add(sample.density, kept, sample.u[surface.margin(sample.g[:kept]) <= 0])
+        self._explorer.pool.add(sample.density, len(sample.u), sample.u[sample.margins[surface.event] <= 0])
         self.refit()
         self.learn(surface, target_cov)
 

@@ -24,7 +24,6 @@ import numpy as np
 from scipy import special
 
 from relcore.arrays import FARTHEST, Array, standard_logpdf
-from relcore.case.snapshot import Snapshot
 from relcore.evaluation.evaluator import OutOfCalls
 from relcore.methods import precision
 from relcore.methods.results import Estimate, History, Points
@@ -37,7 +36,7 @@ SCRAMBLES = 16
 # 32 points for each scramble. Later batches are multiples of a quarter of this, which keeps the nets balanced.
 _FIRST_BATCH = 512
 _KEPT_NUMBERS = 2_000_000
-_BLOCK_NUMBERS = 500_000
+_BLOCK_NUMBERS = 250_000
 _MORE_POINTS = 'Raise `samples` or `max_calls`, or check it with `method "subset"`.'
 
 
@@ -73,7 +72,7 @@ def running_estimate(log_terms: Array, counts: Array) -> Running:
 
 
 class Sample:
-    """Draws from one density. Only the first points are kept; weights and g are kept for all."""
+    """Draws from one density. The first points are kept whole; of the others, only the weight and whether they fail."""
 
     def __init__(self, surfaces: Sequence[Surface], density: GaussianMixture, rng: np.random.Generator) -> None:
         self.surfaces = surfaces
@@ -82,14 +81,11 @@ class Sample:
         self.spent = self.model.calls
         self._stream = Stream(density.dimension, rng, SCRAMBLES)
         self.u = np.empty((0, density.dimension))
-        self.g = np.empty((0, len(self.model.snapshot.response.names)))
         self.log_weight = np.empty(0)
+        self.margins = {surface.event: np.empty(0) for surface in surfaces}  # at the points `u`
+        self._failed = {surface.event: np.empty(0, bool) for surface in surfaces}
+        self._undefined = dict.fromkeys(self._failed, 0.0)  # the weight of the points at which g has no value
         self._kept = self.u, self.log_weight  # x and the weight of the kept points, which all the estimates share
-
-    @staticmethod
-    def held(snapshot: Snapshot) -> int:
-        """The numbers that it keeps for each point: g, the weight, and the sums of an estimate."""
-        return len(snapshot.response.names) + 3
 
     def __len__(self) -> int:
         return len(self.log_weight)
@@ -97,22 +93,30 @@ class Sample:
     def extend(self, count: int) -> None:
         self.model.expect(count)
         block = max(_BLOCK_NUMBERS // max(self.density.dimension, len(self.density.parts)), _FIRST_BATCH)
-        kept = [self.u]
-        g, log_weight = np.pad(self.g.T, ((0, 0), (0, count))).T, np.pad(self.log_weight, (0, count))
-        for start in range(len(self), len(g), block):
-            u = self.density.draw(self._stream, min(block, len(g) - start))
-            g[start : start + block] = self.model.at_u(u)
-            log_weight[start : start + block] = standard_logpdf(u) - self.density.logpdf(u)
-            if sum(each.size for each in kept) < _KEPT_NUMBERS:
-                kept.append(u)
-        self.u = np.vstack(kept) if len(kept) > 1 else self.u
-        self.g, self.log_weight = g, log_weight
+        drawn = len(self)
+        self.log_weight = np.pad(self.log_weight, (0, count))
+        self._failed = {event: np.pad(failed, (0, count)) for event, failed in self._failed.items()}
+        for start in range(drawn, len(self), block):
+            self._draw(slice(start, min(start + block, len(self))))
+
+    def _draw(self, rows: slice) -> None:
+        u = self.density.draw(self._stream, rows.stop - rows.start)
+        g = self.model.at_u(u)
+        self.log_weight[rows] = log_weight = standard_logpdf(u) - self.density.logpdf(u)
+        if has_room := self.u.size + len(self.u) * len(self.surfaces) < _KEPT_NUMBERS:
+            self.u = np.vstack([self.u, u])
+        for surface in self.surfaces:
+            event, margin = surface.event, surface.margin(g)
+            self._failed[event][rows] = margin <= 0
+            self._undefined[event] += float(np.exp(log_weight[margin == -np.inf]).sum())
+            if has_room:
+                self.margins[event] = np.append(self.margins[event], margin)
 
     def log_terms(self, surface: Surface) -> Array:
-        return np.where(surface.margin(self.g) <= 0, self.log_weight, -np.inf)
+        return np.where(self._failed[surface.event], self.log_weight, -np.inf)
 
     def has_failures(self, surface: Surface) -> bool:
-        return bool(np.isfinite(self.log_terms(surface)).any())
+        return bool(np.isfinite(self.log_weight[self._failed[surface.event]]).any())
 
     def needed(self, target_cov: float) -> float:
         """The size at which every surface's estimate should reach the target."""
@@ -139,13 +143,12 @@ class Sample:
 
     def estimate(self, surface: Surface, target_cov: float, typical: float, ordinary: int, **fields: Any) -> Estimate:
         """`ordinary` unweighted points were seen to be safe earlier: they bound Pf if nothing fails here."""
-        margin = surface.margin(self.g)
         if not surface.survival:
             kept = len(self.u)
             if len(self._kept[0]) < kept:
                 self._kept = self.model.snapshot.joint.to_x(self.u), self.log_weight[:kept] - math.log(kept)
             x, log_weight = self._kept
-            fields["_points"] = Points(x, margin[:kept].copy(), log_weight, kept, typical)
+            fields["_points"] = Points(x, self.margins[surface.event], log_weight, kept, typical)
         if self.has_failures(surface):
             return self._from_failures(surface, target_cov, fields)
         if not ordinary:
@@ -176,7 +179,7 @@ class Sample:
             history=History(calls=(self.spent + counts).astype(float), pf=pf, lower=lower, upper=upper),
             **fields,
         )
-        undefined = float(np.exp(log_terms[surface.margin(self.g) == -np.inf]).sum() / len(self))
+        undefined = self._undefined[surface.event] / len(self)
         estimate = precision.with_error_warnings(estimate, target_cov, undefined, _MORE_POINTS)
         return precision.with_few_failures(estimate, effective, precision.HEAVY_POINTS, _MORE_POINTS)
 
