@@ -85,9 +85,8 @@ def quotient(joint: Estimate, evidence: Estimate) -> Estimate:
 
 def analyse(case: Case, model: Evaluator, method: str, seed: int, **settings: Any) -> Result:
     """Pf of each of the case's events, given its observations. The calls are counted on `model`."""
-    model = model.afresh()
     by_method = functools.partial(_conditional, method=method, seed=seed, settings=settings)
-    return with_worst_moments(by_method(case, model), case, model, by_method)
+    return with_worst_moments(case, model.afresh(), configured(METHODS, method, settings), by_method)
 
 
 def _conditional(case: Case, model: Evaluator, method: str, seed: int, settings: dict[str, Any]) -> Result:

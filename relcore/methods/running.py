@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
@@ -80,9 +81,7 @@ def _estimated(model: Evaluator, estimator: Method, seed: int) -> Findings:
             found = Findings([unanswered(event, warning) for event in possible], "The calls ran out.")
     estimates = iter(found.estimates)
     if estimator.checked_for_poles:
-        estimates = (
-            with_poles(estimate, event, model) for estimate, event in zip(found.estimates, possible, strict=True)
-        )
+        estimates = map(functools.partial(with_poles, model=model), estimates, possible)
     return found._replace(estimates=[next(estimates) if event.cuts else proved_safe(event) for event in events])
 
 

@@ -85,6 +85,31 @@ def test_any_method_tells_of_it_for_a_function_of_one_point(method):
     assert estimate.status != "ok" and estimate.has(Code.ONE_MOMENT)
 
 
+@pytest.mark.parametrize(
+    "problem",
+    [
+        hardening(of_one_point),
+        hardening(lambda R, S, t: R * (1 - 0.5 * np.exp(-t)) - S),
+        hardening("c*(1 - 0.5*exp(-t)) - S", model=rc.PythonModel(lambda R: R, outputs="c")),
+        hardening(),
+    ],
+)
+def test_it_is_told_of_where_the_analysis_uses_up_max_calls(problem):
+    result = rc.analyze(problem, "mc", max_calls=400)
+    assert result.calls <= 400 and result["g"].has(Code.ONE_MOMENT) and result["g"].verdict != "met"
+
+
+def test_a_function_of_one_point_that_decays_costs_few_more_runs():
+    times = []
+
+    def decaying(R, S, t):
+        times.append(float(t))
+        return R * (1 - 0.002 * t) - S
+
+    result = rc.analyze(hardening(decaying), "form", starts=1)
+    assert result["g"].status == "ok" and 0 < np.mean(np.array(times) % 10 != 0) < 0.15
+
+
 def test_a_service_life_tells_of_it_once():
     life = rc.service_life(hardening(), target_cov=0.05)
     assert life.status == "imprecise"
