@@ -115,6 +115,18 @@ class Rounding(NamedTuple):
         return 0.5 * 10 ** np.maximum(place, -self.decimals)
 
 
+def without_scatter(inputs: Array, values: Array, constants: Array) -> tuple[Array, Array]:
+    """The runs; or one for each setting of the `constants`, with all else held, if the output follows those alone.
+
+    Such an output, as the proportions of a design are, would otherwise seem to have a little scatter.
+    """
+    _, firsts, setting = np.unique(inputs[:, constants], axis=0, return_index=True, return_inverse=True)
+    varies = len(np.unique(values)) > max(len(firsts) / 2, 1)  # on a plateau, equal values prove nothing
+    if varies and len(firsts) < len(values) and np.array_equal(values, values[firsts][setting]):
+        return np.where(constants, inputs[firsts], inputs[0]), values[firsts]
+    return inputs, values
+
+
 class Guess(NamedTuple):
     """An output at some points, and the same with the process a number of standard deviations down and up."""
 
@@ -198,12 +210,14 @@ class Output:
 class Emulator:
     """Fitted to the `runs` of one function, each output when it is first wanted. `last` makes that quicker."""
 
-    def __init__(self, runs: Runs, last: Emulator | None = None) -> None:
+    def __init__(self, runs: Runs, constants: Array, last: Emulator | None = None) -> None:
         self.runs = runs
+        self._constants = constants  # a flag for each input
         self._earlier: dict[int, Output] = last._earlier | last._fitted if last else {}
         self._fitted: dict[int, Output] = {}
 
     def __getitem__(self, column: int) -> Output:
         if column not in self._fitted:
-            self._fitted[column] = Output(self.runs.inputs, self.runs.outputs[:, column], self._earlier.get(column))
+            runs = without_scatter(self.runs.inputs, self.runs.outputs[:, column], self._constants)
+            self._fitted[column] = Output(*runs, self._earlier.get(column))
         return self._fitted[column]

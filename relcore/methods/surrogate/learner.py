@@ -136,7 +136,7 @@ class Learner:
         if size == self._size or not all(len(each.inputs) for each in runs.values()):
             return False
         self._size = size
-        self._surrogate = Surrogate(runs, self._surrogate)
+        self._surrogate = Surrogate(runs, self.model.snapshot, self._surrogate)
         return True
 
     def first_size(self, dimension: int) -> int:

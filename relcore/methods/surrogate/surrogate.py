@@ -106,10 +106,12 @@ def band_of(middle: Array, shifted: Array) -> tuple[Array, Array]:
 class Surrogate:
     """Fitted to the `runs` of each function, by stage. It serves any formulas and distributions on those functions."""
 
-    def __init__(self, runs: Mapping[str, Runs], last: Surrogate | None = None) -> None:
-        self.emulators: dict[str, Emulator] = {
-            name: Emulator(each, last.emulators[name] if last else None) for name, each in runs.items()
-        }
+    def __init__(self, runs: Mapping[str, Runs], snapshot: Snapshot, last: Surrogate | None = None) -> None:
+        self.emulators: dict[str, Emulator] = {}
+        fixed = list(set(snapshot.inputs) - set(snapshot.joint.names))
+        for stage in stages_of(snapshot.response):
+            earlier = last.emulators[stage.name] if last else None
+            self.emulators[stage.name] = Emulator(runs[stage.name], np.isin(stage.columns, fixed), earlier)
 
     def __len__(self) -> int:
         return max(len(emulator.runs.inputs) for emulator in self.emulators.values())
