@@ -114,9 +114,10 @@ class _Tally:
         near = [typical / 3 for typical in self.typical] if self.keeping else None
         task = functools.partial(_block, self.model.snapshot, near)
         response = self.model.snapshot.response
-        in_turn = size * response.work > _LONGEST_BLOCK
-        in_turn |= response.width > _WIDE and not response.stages and self.count + count < _WORTH_THREADS
-        for block in (task(self.model, *job) for job in jobs) if in_turn else self.model.in_blocks(task, jobs):
+        too_long = size * response.work > _LONGEST_BLOCK
+        too_few = response.width > _WIDE and not response.stages and self.count + count < _WORTH_THREADS
+        in_turn = (task(self.model, *job) for job in jobs)
+        for block in in_turn if too_long or too_few else self.model.in_blocks(task, jobs):
             count = self.count + block.samples
             failures = self.failures[-1] + block.failures
             if len(self.counts) > 1 and self.counts[-1] < 1.1 * self.counts[-2]:  # thin the history

@@ -53,9 +53,8 @@ def with_poles(estimate: Estimate, event: Event, model: Evaluator) -> Estimate:
     bands = bands_of(surface, log_pf, GaussianMixture.of(known) if known else None)
     if not bands or bands.log_pf < log_pf + math.log(_NOTABLE if known else 1 + _NOTABLE):
         return estimate
-    cause = (
-        f"g also fails beside a pole of its formula, with a probability of about {probability(math.exp(bands.log_pf))}."
-    )
+    missed = probability(math.exp(bands.log_pf))
+    cause = f"g also fails beside a pole of its formula, with a probability of about {missed}."
     return incomplete(estimate, Notice(Code.MISSED_REGION, cause, USE_AUTO))
 
 

@@ -9,6 +9,7 @@ from scipy import stats
 import relcore as rc
 from relcore import limits
 from relcore.methods import rwmc
+from relcore.methods.sampling import sample
 from relcore.methods.search import surface
 from tests.support import assert_agrees, resistance_and_load, standard
 
@@ -58,3 +59,14 @@ def test_rwmc_keeps_every_failure_where_it_cannot_keep_every_point(monkeypatch):
     assert len(points.x) < 1000 and thinned.pf == whole.pf
     assert np.exp(points.log_weight[points.failed]).sum() == pytest.approx(whole.pf)
     assert (points.x[thinned.details["reference"]] == all_points.x[whole.details["reference"]]).all()
+
+
+def test_a_sample_that_keeps_few_of_its_points_gives_the_same_estimate(monkeypatch):
+    problem = standard("sqrt(3 - X) - Y/2")
+    whole = rc.analyze(problem, "is", samples=20_000)["g"]
+    monkeypatch.setattr(sample, "_BLOCK_NUMBERS", 1)
+    monkeypatch.setattr(sample, "_KEPT_NUMBERS", 2000)
+    thinned = rc.analyze(problem, "is", samples=20_000)["g"]
+    assert len(thinned._points.x) == len(thinned._points.margin) < 2000
+    assert (thinned.pf, thinned._undefined) == pytest.approx((whole.pf, whole._undefined))
+    assert whole._undefined == pytest.approx(stats.norm.cdf(-3), rel=0.1)

@@ -103,7 +103,7 @@ def bands_of(surface: Surface, log_pf: float, covering: GaussianMixture | None =
     unit = vars(Gaussian.around(np.zeros(surface.dimension)))
     least = max(_NEGLIGIBLE * pf_of(reach - 1), _THINNEST)
     parts = [
-        Band(**unit, divisor=pole.surface(), direction=direction, least=least)
+        Band(**unit, divisor=pole.surface, direction=direction, least=least)
         for pole in poles[:_MOST_POLES]
         for direction in pole.directions(reach)
     ]

@@ -147,9 +147,8 @@ class Gaussian:
             for start in range(0, len(u), block):
                 ratios[:, start : start + block] -= 0.5 * (precisions - 1) @ np.square(u[start : start + block]).T
         axes = [part.axes / part.scale[:, None] for part in parts]
-        projections = np.split(
-            np.hstack(axes).T @ u.T, np.cumsum([len(part.stretch) for part in parts[:-1]], dtype=int)
-        )
+        splits = np.cumsum([len(part.stretch) for part in parts[:-1]], dtype=int)
+        projections = np.split(np.hstack(axes).T @ u.T, splits)
         for ratio, part, own, along in zip(ratios, parts, axes, projections, strict=True):
             if len(along):
                 along -= (part.mean @ own)[:, None]

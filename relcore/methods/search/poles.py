@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -38,6 +39,7 @@ class Pole:
     divisor: Formula
     across: Array
 
+    @functools.cached_property
     def surface(self) -> Surface:
         """The divisor as a limit state. It runs no model, so its calls are not counted."""
         inputs = self.snapshot.response.inputs
@@ -48,10 +50,9 @@ class Pole:
 
     def directions(self, reach: float) -> list[Array]:
         """Across the parts of its surface that lie within `reach` of the origin."""
-        surface = self.surface()
         found: list[Array] = []
         for start in self.across[np.argsort(np.linalg.norm(self.across, axis=1))[:_STARTS]]:
-            plane = local.search(surface, start, _TOLERANCE, _ITERATIONS)
+            plane = local.search(self.surface, start, _TOLERANCE, _ITERATIONS)
             direction = plane.alpha if plane else start / norm(start)
             if not (plane and abs(plane.beta) > reach) and all(abs(direction @ known) < _ALIGNED for known in found):
                 found.append(direction)
