@@ -7,17 +7,18 @@ the same piece, scaled or shifted, so that what was learnt of it still holds.
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from relcore.case.case import Case
 from relcore.design.space import NO_MEAN
 from relcore.errors import require
 from relcore.formula import elements, parse
 from relcore.formula.parser import NAME
-from relcore.model.dependent import Dependent
 from relcore.model.laws import Fixed
 from relcore.model.problem import Problem
 from relcore.solvers.external import ExternalModel
@@ -46,6 +47,13 @@ def with_names(formula: str, new_name: Callable[[str], str]) -> str:
         return match[0] if (new := new_name(name)) == name else new
 
     return _NAMES.sub(replaced, formula)
+
+
+def _not_carried_over(name: str, why: str) -> tuple[str, str]:
+    return (
+        f"design: the observations rest on {name}, {why}, so what was seen cannot be carried over.",
+        f"Leave {name} as it stood, and bound a constant k that multiplies it in the limit states.",
+    )
 
 
 class Rerouted(PythonModel):
@@ -165,42 +173,48 @@ class _Restatement:
     def _same_piece(self, name: str) -> str:
         """The formula for a variable as it stood, from the variable as it is designed."""
         variable = self.variables[name]
-        stood, moved = (
-            getattr(law := each._case().stated_laws[elements(name, variable.size)[0]], "typical", law)
-            for each in (self.problem, with_design(self.problem, self._nearby_design()))
+        stood, *moved = (
+            getattr(law := case.stated_laws[elements(name, variable.size)[0]], "typical", law)
+            for case in (self.problem._case(), *self._nearby_cases)
         )
-        if isinstance(stood, Fixed) and isinstance(moved, Fixed):
+        if all(isinstance(law, Fixed) for law in (stood, *moved)):
             return f"0*{name} + {stood.value!r}"
-        old, new = stood.from_u(_U), moved.from_u(_U)
-        shifts = np.allclose(old - stood.mean, new - moved.mean, atol=1e-6 * np.ptp(old)) and variable.chance is None
-        scales = np.allclose(old * moved.mean, new * stood.mean, rtol=1e-6, atol=0)
-        stated = [level for field in ("mean", "characteristic") if isinstance(level := variable.given.get(field), str)]
-        require(
-            (shifts or scales) and (stated or not isinstance(variable._law, Dependent)),
-            f"design: the observations rest on {name}, whose distribution changes its shape with the design, so what "
-            "was seen cannot be carried over.",
-            f"Leave {name} as it stood, and bound a constant k that multiplies it in the limit states.",
-        )
-        if stated:
-            level = self._add(self.definitions, name, "level", stated[0])
-        else:  # a formula has no name for a mean, but the characteristic value follows it
-            level = f"char({name})"
-            if variable.characteristic is None:
-                self.variables[name] = variable.replace(bias=1)
-                self._before[level] = self._add_constant(level, variable.mean)
+        old, new = stood.from_u(_U), np.array([law.from_u(_U) for law in moved])
+        means = np.array([[law.mean] for law in moved])
+        shifts = np.allclose(old - stood.mean, new - means, atol=1e-6 * np.ptp(old)) and variable.chance is None
+        scales = np.allclose(old * means, new * stood.mean, rtol=1e-6, atol=0)
+        require(shifts or scales, *_not_carried_over(name, "whose distribution changes its shape with the design"))
+        level = self._level(name)
         self.moving.add(level)
-        if not shifts:
+        if scales and (not shifts or "cov" in variable.given):
             return f"{name}*{self.before(level)}/{level}"
         bias = 1 if isinstance(variable.given.get("mean"), str) else variable.given.get("bias", 1)
         return f"{name} + {bias!r}*({self.before(level)} - {level})"
 
-    def _nearby_design(self) -> dict[str, float]:
-        design = {}
+    def _level(self, name: str) -> str:
+        """The name of a value that scales or shifts as the variable does."""
+        variable = self.variables[name]
+        for field in ("mean", "characteristic"):
+            if isinstance(formula := variable.given.get(field), str):
+                return self._add(self.definitions, name, "level", formula)
+        level = f"char({name})"  # a formula has no name for a mean, but the characteristic value follows it
+        if level not in self.statement.base.laws:
+            self.variables[name] = variable.replace(bias=1)
+            laws = self.problem.replace(variables=self.variables)._case().statement.base.laws
+            require(level in laws, *_not_carried_over(name, "whose parameters follow the design and other variables"))
+            self._before[level] = self._add_constant(level, laws[level].mean)
+        return level
+
+    @functools.cached_property
+    def _nearby_cases(self) -> list[Case]:
+        """With each design variable moved alone, since the effects of two may cancel."""
+        cases = []
         for name, (lower, upper) in self.problem.design.bounds.items():
             value = self.constants[name] if name in self.constants else self.problem.variables[name].mean
             require(isinstance(value, float), f"design.bounds.{name}: {NO_MEAN}")
-            design[name] = value + np.sign(lower + upper - 2 * value or 1) * 0.05 * min(abs(value) or 1, upper - lower)
-        return design
+            step = np.sign(lower + upper - 2 * value or 1) * 0.05 * min(abs(value) or 1, upper - lower)
+            cases.append(with_design(self.problem, {name: value + step})._case())
+        return cases
 
     def _through_time(self, margin: str | PythonModel) -> str | PythonModel:
         if isinstance(margin, str):

@@ -129,6 +129,37 @@ def test_an_optimum_of_a_vectors_mean_can_be_designed_again():
     assert_optimum(first.problem.replace(target_beta=3.3), 30 * PROVED)
 
 
+BY_PARAMETERS = {
+    "a scale": (rc.Weibull(scale="32*A", shape=6), lambda A: 32 * A * (-stats.norm.logsf(U)) ** (1 / 6)),
+    "two ends": (rc.Uniform(lower="20*A", upper="40*A"), lambda A: 20 * A * (1 + stats.norm.cdf(U))),
+    "a logarithm": (rc.Lognormal(log_mean="log(30*A)", log_std=0.2, fractile=0.05), lambda A: 30 * A * np.exp(U / 5)),
+    "a shift": (rc.Uniform(lower="30*A - 50", upper="30*A + 50"), lambda A: 30 * A - 50 + 100 * stats.norm.cdf(U)),
+}
+
+
+@pytest.mark.parametrize("name", BY_PARAMETERS)
+@pytest.mark.slow
+def test_a_familys_own_parameters_may_follow_the_design(name):
+    variable, values = BY_PARAMETERS[name]
+    truth = least(lambda area: Q.sf(values(area)), values(6) > 160, 3.3, (2, 10))
+    assert_optimum(strength(variable, design=TIE.design), truth)
+
+
+def test_two_design_variables_whose_effects_cancel_still_scale_the_piece():
+    design = {"minimize": "A + B", "bounds": {"A": (1, 20), "B": (1, 20)}}
+    both = {"constants": {"A": 6, "B": 6}, "design": design}
+    kept = with_past_kept(strength(rc.Weibull(scale="192*A/B", shape=6), **both))
+    assert kept.definitions["R_before"] == "R*char_R_before/char(R)"
+    with pytest.raises(rc.ProblemError, match="changes its shape"):
+        rc.optimize(strength(rc.Lognormal(mean="30*A", std="6*B"), **both))
+
+
+def test_parameters_that_follow_other_variables_too_are_refused_with_that_cause():
+    problem = TIE.replace(variables={**TIE.variables, "R": rc.Weibull(scale="A*f", shape=6)})
+    with pytest.raises(rc.ProblemError, match="follow the design and other variables"):
+        rc.optimize(problem.replace(limit_states={"g": "R - Q"}, observations={"proof": "R > 160"}))
+
+
 def test_a_mean_that_changes_the_shape_is_refused_with_advice_that_works():
     problem = strength(rc.Lognormal(mean=180, std=36))
     with pytest.raises(rc.ProblemError, match="bound a constant k that multiplies it"):
@@ -163,6 +194,16 @@ STRENGTHENED = {
         300 * FACTOR,
     ),
     "a load": (PLAIN | {"design": {"minimize": "-Q", "bounds": {"Q": (0, 300)}}}, 130 - PLATE),
+    "a load by its parameters": (
+        PLAIN
+        | {
+            "variables": {
+                "R": BRIDGE.variables["R"],
+                "Q": rc.Gumbel(location=f"{YEARLY.args[0]} - Ap", scale=YEARLY.args[1], every=1),
+            }
+        },
+        PLATE,
+    ),
 }
 
 
