@@ -104,8 +104,9 @@ class SurrogateDesign(Optimiser):
         constants = sum(law.std == 0 for law in space.laws)
         count = learner.first_size(varying_inputs(space.base) + constants)
         lower, upper = region(space, design, _RADIUS)
-        trials = lower + (upper - lower) * designs.latin_hypercube(np.linspace(0, 1, count - 1), len(design), rng)
-        snapshots = [space.snapshot_at(trial) for trial in (design, *trials)]
+        trials = lower + (upper - lower) * designs.latin_hypercube(np.linspace(0, 1, count - 2), len(design), rng)
+        # Two runs at one design show which outputs have no scatter.
+        snapshots = [space.snapshot_at(trial) for trial in (design, design, *trials)]
         u = designs.first_design(count, space.base.dimension, rng)
         learner.begin(*joined([(each, each.joint.to_x(row[None])) for each, row in zip(snapshots, u, strict=True)]))
 

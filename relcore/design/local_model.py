@@ -108,6 +108,8 @@ def _importance_sample(
     model: Evaluator, event: Event, estimate: Estimate, count: int, seed: int
 ) -> tuple[Array, Array]:
     """Points in standard normal space, with their log weights, where the boundary will be once the target is met."""
+    if not model.snapshot.dimension:
+        return np.empty((1, 0)), np.zeros(1)
     points = estimate._points
     near = abs(estimate.beta - (event.target_beta or 0)) < _SAME_REGION
     samples = []
