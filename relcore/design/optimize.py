@@ -237,14 +237,21 @@ def _optimum(study: Study, method: str, optimiser: Optimiser) -> Optimum:
     )
 
 
+def _own_cause(conflicts: list[Estimate]) -> Notice | None:
+    """Why a surrogate is in doubt, which more calls may not mend. A fault in the model's input comes first."""
+    warnings = [w for e in conflicts if too_rough(e) and e.has(Code.SURROGATE_IN_DOUBT) for w in e.warnings]
+    return next((w for code in (Code.SUSPECT_INPUT, Code.SURROGATE_IN_DOUBT) for w in warnings if w.code == code), None)
+
+
 def _doubts(optimiser: Optimiser, proposal: Proposal, conflicts: list[Estimate], limited: bool) -> Iterator[Notice]:
     """What kept the search or the check from a sure answer. Only a search that settled may blame the problem."""
     if not optimiser.checks:
         yield Notice(Code.FIRST_GUESS, "This is a first guess, and no simulation has checked it.", IN_FULL)
         return
+    own = _own_cause(conflicts)
     if proposal.ending == OUT_OF_CALLS:
         cause = "The calls ran out before the search had settled, so there may be a better design."
-        yield Notice(Code.OUT_OF_CALLS, cause, MORE_CALLS)
+        yield Notice(Code.OUT_OF_CALLS, cause, "" if own else MORE_CALLS)
     elif proposal.ending == UNSETTLED:
         remedy = "Start again from this one." if optimiser.reaches_targets else USE_AUTO
         yield Notice(Code.NOT_SETTLED, "The search had not settled, so there may be a better design.", remedy)
@@ -252,7 +259,8 @@ def _doubts(optimiser: Optimiser, proposal: Proposal, conflicts: list[Estimate],
     if unshown := [estimate for estimate in conflicts if too_rough(estimate) or not missed]:
         cause = f"The check is too rough to show that {', '.join(each.name for each in unshown)} can meet the target."
         remedy = "Follow the warning on that estimate." if any(map(too_rough, unshown)) else "Try another `seed`."
-        yield Notice(Code.LARGE_ERROR, cause, MORE_CALLS if limited else remedy)
+        remedy = own.remedy if own else MORE_CALLS if limited else remedy
+        yield Notice(Code.LARGE_ERROR, f"{cause} {own.cause}".strip() if own else cause, remedy)
     if not missed:
         return
     listed = ", ".join(f"{e.name} (β {show.index(e.beta)}, target {show.index(e.target_beta)})" for e in missed)

@@ -61,6 +61,40 @@ def test_with_no_scatter_the_optimum_is_just_above_0():
     assert optimum.feasible and 7 < optimum.cost < 7.01
 
 
+BY_KRIGING = {
+    "a formula": {},
+    "an output": {
+        "model": rc.PythonModel(lambda b, h, q: (12e6 * q / (b * h**2), h / b), ["stress", "ratio"]),
+        "limit_states": {"bending": "f - stress", "sag": "20 - 4e13*q/(E*b*h^3)", "shape": "4 - ratio"},
+    },
+}
+
+
+@pytest.mark.parametrize("rule", BY_KRIGING)
+@pytest.mark.slow
+def test_kriging_settles_against_a_limit_state_with_no_scatter(rule):
+    joist = sizing("joist")
+    optimum = rc.optimize(joist.problem.replace(**BY_KRIGING[rule]), "kriging", max_calls=60)
+    assert outcome(joist, optimum) == "Right" and not optimum.warnings
+
+
+@pytest.mark.slow
+def test_kriging_takes_a_problem_with_no_scatter_at_all():
+    design = {"minimize": "A", "bounds": {"A": (1, 20)}}
+    optimum = rc.optimize(rc.Problem({"A": 9}, {"g": "A^2 - 49"}, design=design), "kriging", target_beta=3)
+    assert optimum.feasible and 7 < optimum.cost < 7.01
+
+
+@pytest.mark.slow
+def test_an_optimum_names_the_fault_that_more_calls_would_not_mend():
+    solver = rc.ExternalModel(["awk", "{print $1 - $2}", "input.txt"], "{{c:.2f}} {{S}}")
+    design = {"minimize": "c", "bounds": {"c": (0.01, 0.1)}}
+    problem = rc.Problem({"S": rc.Normal(mean=0.02, std=0.004)}, {"g": solver}, constants={"c": 0.05}, design=design)
+    optimum = rc.optimize(problem, "kriging", target_beta=2.4, max_calls=40)
+    said = " ".join(optimum.warnings)
+    assert not optimum.feasible and "{{c:.2f}}" in said and "max_calls" not in said
+
+
 def test_an_optimum_is_met_and_never_missed_when_analysed_again():
     optimum = rc.optimize(rc.load("floor-beam"))
     assert optimum.verdicts == {name: each.verdict for name, each in optimum.estimates.items()}
