@@ -178,7 +178,7 @@ class _Restatement:
             for case in (self.problem._case(), *self._nearby_cases)
         )
         if all(isinstance(law, Fixed) for law in (stood, *moved)):
-            return f"0*{name} + {stood.value!r}"
+            return f"0*{name} + {stood.centre!r}"
         old, new = stood.from_u(_U), np.array([law.from_u(_U) for law in moved])
         means = np.array([[law.mean] for law in moved])
         shifts = np.allclose(old - stood.mean, new - means, atol=1e-6 * np.ptp(old)) and variable.chance is None

@@ -259,8 +259,10 @@ def _doubts(optimiser: Optimiser, proposal: Proposal, conflicts: list[Estimate],
     if unshown := [estimate for estimate in conflicts if too_rough(estimate) or not missed]:
         cause = f"The check is too rough to show that {', '.join(each.name for each in unshown)} can meet the target."
         remedy = "Follow the warning on that estimate." if any(map(too_rough, unshown)) else "Try another `seed`."
-        remedy = own.remedy if own else MORE_CALLS if limited else remedy
-        yield Notice(Code.LARGE_ERROR, f"{cause} {own.cause}".strip() if own else cause, remedy)
+        if own:
+            yield Notice(Code.LARGE_ERROR, f"{cause} {own.cause}".strip(), own.remedy)
+        else:
+            yield Notice(Code.LARGE_ERROR, cause, MORE_CALLS if limited else remedy)
     if not missed:
         return
     listed = ", ".join(f"{e.name} (β {show.index(e.beta)}, target {show.index(e.target_beta)})" for e in missed)
