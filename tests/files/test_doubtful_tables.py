@@ -9,6 +9,7 @@ import pytest
 import xlwt
 from openpyxl.cell.rich_text import CellRichText, TextBlock
 from openpyxl.cell.text import InlineFont
+from openpyxl.styles import Font
 
 import relcore as rc
 from tests.files.workbooks import saved
@@ -203,8 +204,28 @@ def test_words_from_a_pdf_are_grouped_into_their_cells():
     assert silently("Site B, batch 7\nOslo 41.3\nNew Haven 38.6\nBodo 44.2\n") == FIVE[:3]
 
 
-def test_settings_above_a_table_with_no_header_are_warned_of():
-    told("Rate,0.5\nDiameter,150\n" + table(SITES, heading=""), "may be a setting")
+@pytest.mark.parametrize("gap", ["", "\n"])
+@pytest.mark.parametrize("settings", ["Rate,0.5\nDiameter,150", "Age,28\nDiameter,150"])
+def test_settings_above_a_table_with_no_header_are_warned_of(settings, gap):
+    record = told(settings + gap + table(SITES, heading=""), "may be a setting")
+    assert "skip=[1, 2]" in record.warnings[0]
+
+
+def test_a_spaced_row_that_is_short_of_a_cell_is_warned_of():
+    record = rc.read_table("Site Mass fc\nOslo 7.6 41.3\nNew Haven 7.7\nBodo 7.5 38.6\nAlta 7.1 44.2", column="fc")
+    assert "line 3: 'New  Haven  7.7' was read, but may be short of a cell" in record.warnings[0]
+
+
+def test_row_numbers_that_pass_for_the_digits_before_a_decimal_comma_are_warned_of():
+    text = "Core 1,36\nCore 2,41\nCore 3,34\n"
+    told(text, 'pass separator=","')
+    assert silently(text, separator=",") == [36, 41, 34]
+
+
+def test_whole_numbers_with_a_word_after_them_are_not_lost_in_silence():
+    assert silently("No. fy Remarks\n1 374 good\n2 387 good\n3 366 poor\n") == [374, 387, 366]
+    told("Depth,N\n1.5,12 blows\n3,15 blows\n4.5,9 blows", "'N' has some numbers")
+    told("N\n12 blows\n22\n17\n25", "line 2: '12 blows' was left out")
 
 
 def test_two_latex_rows_on_one_line_are_both_read():
@@ -296,6 +317,40 @@ def formatted_xls(row):
 def test_a_number_format_gives_its_unit(workbook, row, figures):
     variable = silently(workbook(row))["d"]
     assert (variable.mean, variable.std, variable.unit) == figures
+
+
+def struck_xlsx():
+    book = openpyxl.Workbook()
+    for value in FIVE:
+        book.active.append([value])
+    book.active["A3"].font = Font(strike=True)
+    return saved(book)
+
+
+def struck_xls():
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("S")
+    for line, value in enumerate(FIVE):
+        sheet.write(line, 0, value, xlwt.easyxf("font: struck_out on" if line == 2 else ""))
+    return saved(book)
+
+
+def struck_ods():
+    book = odfdo.Document("spreadsheet")
+    style = odfdo.Style("table-cell", name="out")
+    style.set_properties({"style:text-line-through-style": "solid"}, area="text")
+    book.insert_style(style, automatic=True)
+    sheet = odfdo.Table("S")
+    for line, value in enumerate(FIVE):
+        sheet.set_cell((0, line), odfdo.Cell(value, style="out" if line == 2 else None))
+    book.body.clear()
+    book.body.append(sheet)
+    return saved(book)
+
+
+@pytest.mark.parametrize("workbook", [struck_xlsx, struck_xls, struck_ods])
+def test_a_number_that_is_struck_through_is_warned_of(workbook):
+    assert told(workbook(), "line 3: '44.2' was read, but may be ruled out").values.tolist() == FIVE
 
 
 def test_an_ods_cell_gives_the_unit_that_it_shows():

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from relcore.errors import ProblemError, quote, require
 from relcore.files.tables.headings import heading_of, key_of
 from relcore.files.tables.layout import MOST_SETTINGS, WORD, Table, label_shape, leave_out_others, tables_in
-from relcore.files.tables.numbers import counts_up, is_date, is_meant_as_number
+from relcore.files.tables.numbers import DATE, counts_up, is_meant_as_number
 from relcore.files.tables.record import IGNORE, Choices, Log, index_of
 from relcore.files.tables.sheets import SAMPLED, Cell, Row, Sheet, is_missing, text_of, tidied, transposed, width_of
 from relcore.files.tables.summaries import may_be_measurement
@@ -24,6 +24,7 @@ ALL = "all"  # as `column`, it pools every column of numbers
 _POOLING = f'If they are all one sample, `pass column="{ALL}"`.'
 _FEWEST = 5  # rows of a table that is surely more than a cover sheet's few numbers
 _RANGE_OR_FRACTION = re.compile(r"[0-9]+(?:[.,][0-9]+)? ?(?:[-–~]|to) ?[0-9]+(?:[.,][0-9]+)?|[0-9]+ [0-9]+/[0-9]+")
+_COUNTED = re.compile(r"[0-9]+( [a-z]+)(?:\n[0-9]+\1){2,}")  # a whole column of such as "12 blows"
 _TALLY = re.compile(r"n|counts?|freq(?:uency)?|occurrences|(?:no|number)of\w+|haufigkeit|anzahl|effectif|frecuencia")
 
 
@@ -116,7 +117,8 @@ def chosen_columns(table: Table, choices: Choices, log: Log) -> list[int]:
         is_label = index in labels or (index not in numeric and index == min(columns, default=0))
         role = VALUES if index in chosen else given.get(index, LABEL if is_label else IGNORE)
         log.list_column(table.names, table.rows, index, role)
-        if role == IGNORE and counts[index] and not choices.column and not given and index not in numeric:
+        is_passed_over = role == IGNORE and not choices.column and not given and index not in numeric
+        if is_passed_over and (counts[index] or _COUNTED.fullmatch("\n".join(map(str, columns[index])))):
             log.warn(f"the column {table.names[index]!r} has some numbers, and was left out.")
     if not chosen:
         raise _which_column(table, sorted(candidates + unread) if candidates else [], labels, tallies)
@@ -137,7 +139,7 @@ def chosen_columns(table: Table, choices: Choices, log: Log) -> list[int]:
 def _is_unread(table: Table, index: int, columns: dict[int, list[Cell]]) -> bool:
     """Whether a column holds quantities that are no plain numbers, and so may be the one that is wanted."""
     heading, texts = heading_of(table.names[index]), list(map(text_of, columns[index]))
-    ranges = sum(bool(_RANGE_OR_FRACTION.fullmatch(text)) and not is_date(text) for text in texts)
+    ranges = sum(bool(_RANGE_OR_FRACTION.fullmatch(text)) and not DATE.fullmatch(text) for text in texts)
     return 2 * ranges > len(texts) and not heading.is_label and (index > min(columns) or bool(heading.unit))
 
 

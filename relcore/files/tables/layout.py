@@ -54,7 +54,7 @@ def label_shape(row: Row) -> str:
         return "9"
     if re.search(r"\d", label):
         return re.sub(r"\d+", "9", re.sub(r"(?<![^\W\d])[^\W\d](?![^\W\d])", "A", label[:40]))
-    return "A" if len(label) == 1 else WORD
+    return "A" if len(label) == 1 and label.isalpha() else WORD
 
 
 def has_family(row: Row) -> bool:

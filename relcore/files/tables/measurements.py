@@ -61,14 +61,12 @@ def _measurements(table: Table, index: int, numbers: Numbers, keep: Collection[i
     entries = summaries.without_unlabelled(entries, index, keep, log)
     unsettled = [entry for entry in entries if entry.row.line not in keep]
     summaries.check_strangers(unsettled, index, log)
-    _check_values(unsettled, log)
-    remarks.warn_of_marks([entry.row for entry in unsettled], log)
+    _check_codes(unsettled, log)
+    _check_top(table, unsettled, log)
+    rows = [entry.row for entry in unsettled]
+    _check_cuts(rows[:SAMPLED] if table.sheet.narrow else [], index, log)
+    remarks.warn_of_marks(rows, log)
     log.doubt([row for row, amount, _ in unsettled if amount.footnote], "qualified by its footnote mark", is_read=True)
-    # A first result that is written in words, or with another separator, passes for the header.
-    for row in table.header if entries and not entries[0].row.after_gap else []:
-        ends_in_value = re.search(r"[ ,;\t][0-9.,]{1,30}$", row.text) and remarks.may_hold_value(row)
-        if len(row.filled) == 1 and (ends_in_value or (table.titles and remarks.REJECTED.search(row.text))):
-            log.doubt([row], "a measurement")
     return entries
 
 
@@ -117,42 +115,59 @@ def _is_note(row: Row, index: int) -> bool:
     return is_prose and is_alone and not is_meant_as_number(row[index])
 
 
-def _check_values(entries: list[Entry], log: Log) -> None:
-    """A code for a missing value stands apart from the others, and so do a heading and settings."""
+def _check_codes(entries: list[Entry], log: Log) -> None:
+    """A code for a missing value stands apart from the others."""
     values = [entry.amount.value for entry in entries]
     distinct = sorted(set(values))
     codes = {value for value in distinct[:SAMPLED] + distinct[-SAMPLED:] if _CODE.fullmatch(f"{value:.9g}")}
     ordinary = [value for value in values if value not in codes]
-    if len(ordinary) < 2:
-        return
-    least, greatest = min(ordinary), max(ordinary)
-    is_series = len(ordinary) >= FEWEST_IN_SERIES
-    for code in sorted(codes):
+    for code in sorted(codes) if len(ordinary) > 1 else ():
+        least, greatest = min(ordinary), max(ordinary)
         gap = max(least - code, code - greatest)
         if gap > (greatest - least) / 2 or code < 0 <= least:
             rows = [entry.row for entry in entries if entry.amount.value == code]
-            if is_series and code in _USUAL_CODES and gap > 10 * (greatest - least):
+            if len(ordinary) >= FEWEST_IN_SERIES and code in _USUAL_CODES and gap > 10 * (greatest - least):
                 raise question(rows, "a code for a missing value")
             log.doubt(rows, "a code for a missing value", is_read=True, can_keep=True)
-    top = next((position for position, entry in enumerate(entries[1:MOST_SETTINGS], 1) if entry.row.after_gap), 1)
-    rest = values[top:]
-    if is_series and min(rest) > 0 and not min(rest) / 2 <= values[0] <= 2 * max(rest):
-        rows = [entry.row for entry in entries[:top]]
-        if rows[0].line == 1 and (values[0] == len(values) - 1 or values[0] in YEARS):
-            raise question(rows[:1], "a heading that gives their year or their number")
-        if entries[top].row.after_gap and all(label_shape(row) == WORD for row in rows):
-            log.doubt(rows, "a setting above the table", is_read=True, can_keep=True)
+
+
+def _check_top(table: Table, entries: list[Entry], log: Log) -> None:
+    """A first result that is no plain number passes for the header, and a heading or settings pass for results."""
+    rows, values = [entry.row for entry in entries], [entry.amount.value for entry in entries]
+    for row in table.header if rows and not rows[0].after_gap else []:
+        ends_in_value = re.search(r"[ ,;\t][0-9.,]{1,30}$", row.text) and remarks.may_hold_value(row)
+        is_result = remarks.REJECTED.search(row.text) or re.fullmatch(r"(?:\d+ )+(?!days|years)[a-z]+", row.text)
+        if len(row.filled) == 1 and (ends_in_value or (table.titles and is_result)):
+            log.doubt([row], "a measurement")
+    if len(rows) < FEWEST_IN_SERIES:
+        return
+    if rows[0].line == 1 and values[0] in (len(values) - 1, *YEARS) and summaries.is_far(values[0], values[1:]):
+        raise question(rows[:1], "a heading that gives their year or their number")
+    gap = next((position for position, row in enumerate(rows[1:MOST_SETTINGS], 1) if row.after_gap), 0)
+    top = gap or (0 if table.headings else min(len(rows) // 2, MOST_SETTINGS))
+    far = [position for position in range(top) if summaries.is_far(values[position], values[top : top + SAMPLED])]
+    settings = rows[: gap or far[-1] + 1] if far else []
+    if all(label_shape(row) == WORD for row in settings):
+        log.doubt(settings, "a setting above the table", is_read=True, can_keep=True)
+
+
+def _check_cuts(rows: list[Row], index: int, log: Log) -> None:
+    """Spaces may have cut a row in the wrong places, as in "New Haven 7.7" under three headings, or "Core 1,367"."""
+    numeric = [i for i in range(1, index) if 2 * sum(is_meant_as_number(row[i]) for row in rows) > len(rows)]
+    shifted = [row for row in rows if any(text_of(row[i]).isalpha() for i in numeric)]
+    log.doubt(shifted, "short of a cell, since a word stands among numbers", is_read=True)
+    if len(rows) > 1 and all(row.text.startswith(f"{rows[0][0]}  {n},") for n, row in enumerate(rows, 1)):
+        log.warn("the digits before the commas count 1, 2, 3, and may number the rows.", 'If so, `pass separator=","`.')
 
 
 def _converted(entries: list[Entry], heading: Heading, unit: str, log: Log) -> list[float]:
     """The values in one unit, times the scale that the heading states."""
     log.scale(heading)
-    with_percent = [row for row, amount, _ in entries if amount.percent]
-    is_mixed = 0 < len(with_percent) < len(entries)
-    if is_mixed and not heading.percent:
-        row = with_percent[0]
-        raise ProblemError(f"{row.place}: only some values have a per cent sign. Give it to all, or to none.")
-    if with_percent and not is_mixed:
+    places = [row.place for row, amount, _ in entries if amount.percent]
+    is_mixed = 0 < len(places) < len(entries)
+    if is_mixed:
+        require(heading.percent, f"{places[0]}: only some values have a per cent sign. Give it to all, or to none.")
+    elif places:
         log.notes.append("Values in per cent were read as fractions: 10% is 0.1.")
     factors = {}
     for written, row in {amount.unit: row for row, amount, _ in reversed(entries)}.items():

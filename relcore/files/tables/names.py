@@ -14,6 +14,7 @@ from relcore.formula import NAME, check_name
 from relcore.phrases import advised
 
 _SUBSCRIPTS = re.compile("[₀-₉ₐ-ₜᵢ-ᵪ]+")
+_PLAIN_WORD = re.compile("[a-z]{3,}")  # such as the "age" of "Concrete age"
 _LONGEST_SYMBOL = 3  # letters before any subscript
 
 
@@ -28,18 +29,19 @@ def name_in(text: str, log: Log) -> tuple[str, str, Heading]:
     words = heading.words
     head, _, last = words.rpartition(" ")
     first, _, tail = words.partition(" ")
+    ends_in_symbol = len(head) > _LONGEST_SYMBOL and (head[-1] in ",:" or not _PLAIN_WORD.fullmatch(last))
     readings = [  # each is a symbol and its description, the likeliest first
         (words, ", ".join(heading.remarks)),
         *((remark, words) for remark in heading.remarks),
         (first * bool(re.match(r"\S+(?:[,:] | [-–—] )", words)), tail.lstrip("-–— ")),
-        (last * (len(head) > _LONGEST_SYMBOL and (head[-1] in ",:" or not _is_plain_word(last))), head.rstrip(",:")),
+        (last * ends_in_symbol, head.rstrip(",:")),
     ]
     symbol, description = next((pair for pair in readings if _is_symbol(pair[0])), (words, words * (" " in words)))
     symbol = _SUBSCRIPTS.sub(lambda match: unicodedata.normalize("NFKC", match[0]), symbol)
     name = re.sub(r"[\W_¹²³⁴-⁹]+", "_", re.sub(r"['′’`´$\\{}]|\^(?!\d)", "", symbol)).strip("_")
     check_name(name or text)
     log.notes.append(f"{quote(text)} was named {name}.")
-    if _lists_symbols(re.sub(r",? *(?:\.\.\.|…) *,? *| & ", ", ", words)) and not _is_plain_word(first.lower()[:-1]):
+    if _lists_symbols(re.sub(r",? *(?:\.\.\.|…) *,? *| & ", ", ", words)) and not _PLAIN_WORD.match(first.lower()):
         log.warn(f"{quote(text)} was read as the one variable {name}.", "If it is several, give each a row.")
     return name, description, heading
 
@@ -53,11 +55,6 @@ def _is_symbol(text: str) -> bool:
     is_latex = text.lstrip("$").startswith("\\")
     stem = re.match(r"[^\W\d_]+", text.lstrip("$\\"))
     return stem is not None and " " not in text and (is_latex or len(stem[0]) <= _LONGEST_SYMBOL)
-
-
-def _is_plain_word(text: str) -> bool:
-    """Such as the "age" of "Concrete age"."""
-    return len(text) > 2 and text.isascii() and text.isalpha() and text.islower()
 
 
 def check_alphabet(names: Iterable[str], code_page: str | None) -> None:

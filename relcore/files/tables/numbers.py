@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 
 from relcore.errors import ProblemError, quote, require
 from relcore.files.tables import units
-from relcore.files.tables.sheets import Cell, Formatted, Row, Unsaved, shapes_of
+from relcore.files.tables.sheets import Cell, Row, shapes_of
 from relcore.phrases import advised
 
 YEARS = range(1800, 2200)
@@ -23,13 +23,13 @@ POWER_OF_TEN = r"10\s*(?:\^|\*\*)\s*[({]?(?P<power>[-+]?[0-9]{1,3})[)}]?"
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?)(?P<digits>[0-9.,]*[0-9][.,]?)"
     rf"(?: ?[eEdD](?P<exponent>[-+]?[0-9]{{1,4}})|\s*[×xX*·⋅]\s*{POWER_OF_TEN})?"
-    r"\s*(?P<percent>%?)(?P<space>\s*)(?P<rest>.*)",
+    r"\s*(?P<percent>%?)\s*(?P<rest>.*)",
     re.DOTALL,
 )
 _GROUPED = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{2,3}})*[{mark}][0-9]{{3}}") for mark in ".,"}
 FOOTNOTE = re.compile(r"(?:\s*(?:[*†‡§ᵃᵇᶜᵈᵉ]|\^\{?[a-e]\}?|\[\d{1,3}\])|(?<=[0-9%)])(?<!\b10)(?:[¹²³⁴-⁹]|\^[a-z]))+$")
-_DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1(?:\d{1,2}|(?:19|20)\d\d)(?:[ T].*)?|\d{1,2}:\d\d.*|\d{4}[-/]\d{2,4}")
-_ERROR = re.compile(r"#[A-Z/0]{3,}[!?]|Err:\d+|[-+]?inf|=[\w(].*", re.IGNORECASE)
+DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1(?:\d{1,2}|(?:19|20)\d\d)(?:[ T].*)?|\d{1,2}:\d\d.*|\d{4}[-/]\d{2,4}")
+_ERROR = re.compile(r"#[A-Z/0]{3,}[!?]|Err:\d+|[-+]?inf|=[^=].*", re.IGNORECASE)
 
 
 @dataclasses.dataclass(slots=True)
@@ -47,13 +47,9 @@ def plain(text: str) -> str:
     return re.sub(r"([×xX*·⋅] ?10)(?=-[0-9])", r"\1^", text)  # a superscript that was lost in pasting
 
 
-def is_date(text: str) -> bool:
-    return bool(_DATE.fullmatch(text))
-
-
 @functools.lru_cache(maxsize=4096)
 def _match(cell: str) -> re.Match[str] | None:
-    if len(cell) > _LONGEST or is_date(cell):
+    if len(cell) > _LONGEST or DATE.fullmatch(cell):
         return None
     text = FOOTNOTE.sub("", plain(cell).lstrip("'"))
     text = re.sub(r'^="(.*)"$', r"\1", text)  # how an export keeps a spreadsheet from reformatting a number
@@ -81,17 +77,14 @@ def is_number(cell: Cell) -> bool:
 
 
 def is_meant_as_number(cell: Cell) -> bool:
-    """A number, or what stands where one should: "<5", "31.2 ± 0.4", "12 blows", "#DIV/0!" or a formula."""
-    if type(cell) is not str or _SIMPLE.fullmatch(cell) or is_number(cell) or _ERROR.fullmatch(cell):
+    """A number, or what stands where one should: "<5", "31.2 ± 0.4", "1.5 blows", "#DIV/0!" or a formula."""
+    if isinstance(cell, float) or _SIMPLE.fullmatch(cell) or is_number(cell) or _ERROR.fullmatch(cell):
         return True
     match = _match(cell.lstrip("<>≤≥~≈=$€£( "))
     if not match:
         return False
-    rest = match["rest"]
-    is_whole = match["digits"].rstrip(".").isdigit()
-    is_label = is_whole and not match["space"] and bool(re.match(r"[-_/]?[^\W_]", rest))  # 3a, 1-B, 28-day
-    is_phrase = bool(re.search(r"\w\s+[^\W\d]", rest)) or (bool(match["percent"]) and rest[:1].isalpha())
-    return not is_label and not (is_whole and is_phrase)
+    # After a whole number, words make a label: "3a", "1 North" or "28-day".
+    return not (match["digits"].rstrip(".").isdigit() and re.match(r"[-_/]?[^\W_]|.*\w\s+[^\W\d]", match["rest"]))
 
 
 def has_number(row: Row) -> bool:
@@ -147,13 +140,13 @@ class Numbers:
         """The cell's quantity. After the number there may stand a known unit, or else `unit`."""
         if isinstance(cell, float):
             require(math.isfinite(cell), f"{cell} is not a finite number.")
-            return Amount(float(cell), isinstance(cell, Formatted) and cell.suffix == "%", unit_in(cell))
+            return Amount(float(cell), getattr(cell, "suffix", "") == "%", unit_in(cell))
         if self._is_settled and self._thousands not in cell and _SIMPLE.fullmatch(cell):
             return Amount(float(cell.replace(",", ".")))
-        if isinstance(cell, Unsaved):
-            remedy = "Open the workbook in a spreadsheet program and save it again."
-            raise ProblemError(f"the formula {quote(str(cell))} has no saved value. {remedy}")
         match = _match(cell)
+        if not match and cell.startswith("="):
+            remedy = "Open the workbook in a spreadsheet program and save it again."
+            raise ProblemError(f"the formula {quote(cell)} has no saved value. {remedy}")
         if not match or not (is_number(cell) or match["rest"] == unit):
             raise ProblemError(f"{quote(cell)} is not a number.")
         exponent = int(match["exponent"] or match["power"] or 0) - (2 if match["percent"] else 0)

@@ -91,8 +91,8 @@ class Parameters:
             is_usual = _USUAL_COVS[0] <= other / abs(centre) <= _USUAL_COVS[1]
             require(not is_usual, f"{cause} Write its scale in its own heading, with (×10^0) for none.")
 
-    def variable(self, family: str, texts: dict[str, Any]) -> Distribution:
-        texts = {field: text for field, text in texts.items() if text}
+    def variable(self, family: str, unit: str, description: str) -> Distribution:
+        texts: dict[str, Any] = {field: text for field, text in (("unit", unit), ("description", description)) if text}
         has_scatter = any(map(self.fields.get, _SCATTERS))
         if not family:
             is_random = has_scatter or self._has("lower", "upper", "minimum", "maximum", "scale", "shape", "rate")

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from relcore.files.tables.headings import scale_in
 from relcore.files.tables.record import Log
-from relcore.files.tables.sheets import SAMPLED, Row, lines_with
+from relcore.files.tables.sheets import SAMPLED, Formatted, Row, lines_with
 
 UNALIGNED = "a cell is missing, and the spacing does not show which."
 REJECTED = re.compile(r"(?i)invalid|discard|reject|exclud|outlier|\bvoid|run.?out|censor|unbroken|\bnot? (?:fail|br)")
@@ -51,6 +51,8 @@ def warn_of_marks(rows: list[Row], log: Log, *, of_results: bool = True) -> None
     """Rows that their author may have meant to leave out. A sign that opens a comment may also begin a label: #4."""
     rejected = lines_with(rows, REJECTED.search) if of_results else ()
     log.doubt([row for row in rows if row.line in rejected], "ruled out by the remark against it", is_read=True)
+    struck = [row for row in rows if any(cell.struck for cell in row.cells if isinstance(cell, Formatted))]
+    log.doubt(struck, "ruled out, since a number in it is struck through", is_read=True)
     first = next((index for index, cell in enumerate(rows[0].cells) if cell != ""), 0) if rows else 0
     marked = [row for row in rows if str(row[first]).startswith(("#", "%", "!", "~~"))]
     if 2 * len(marked) <= len(rows):

@@ -48,9 +48,7 @@ def _roles(table: Table, given: dict[int, str]) -> dict[int, str]:
         meanings |= {"size": UNKNOWN, "spacing": UNKNOWN}
     roles = {index: meanings.get(role, role) for index, role in roles.items()}
     if "distribution" not in given.values() and (family := family_column(table)) in roles:
-        roles = {
-            i: "distribution" if i == family else role.replace("distribution", IGNORE) for i, role in roles.items()
-        }
+        roles = {i: IGNORE if role == "distribution" else role for i, role in roles.items()} | {family: "distribution"}
 
     def merit(index: int) -> tuple[bool, bool]:
         return roles[index] == "symbol", all(re.fullmatch(NAME, text_of(cell)) for cell in table.cells_of(index))
@@ -96,11 +94,8 @@ def columns_of(table: Table, choices: Choices, log: Log) -> dict[str, int]:
     lacking = [role for role in ("name", "distribution") if role not in columns]
     lacking += ["mean"] if NUMERIC.isdisjoint(columns) else []
     example = f"roles={{{strange[0]!r}: 'mean'}}" if strange else "roles"
-    require(
-        not lacking,
-        f"no column gives the {' or the '.join(lacking)}. {NEEDED}",
-        f"Rename the columns, or `pass {example}`.",
-    )
+    cause = f"no column gives the {' or the '.join(lacking)}. {NEEDED}"
+    require(not lacking, cause, f"Rename the columns, or `pass {example}`.")
     for index, role in roles.items():
         if index not in given and table.is_headed(index) and (doubt := _doubt(table, index, role, columns)):
             raise ProblemError(advised(doubt[0], f"{doubt[1]}, or `pass roles={ {table.names[index]: doubt[2]} }`."))

@@ -63,7 +63,7 @@ def _parts_a_number(line: str, marks: str) -> bool:
 
 
 def _holds_number(line: str) -> bool:
-    has_word = is_bare_number(line.split()[-1]) or re.search(r" -?\d+(?:\.\d+| +\d\S*) ", line)
+    has_word = is_bare_number(line.split()[-1]) or re.search(r" -?\d+[.,]\d+ |(?:^| )-?\d+ +\d\S* ", line)
     return bool(has_word) or is_meant_as_number(line.strip()) or _parts_a_number(line, r"[\t;|&,]")
 
 

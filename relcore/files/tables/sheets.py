@@ -22,10 +22,7 @@ class Formatted(float):
     """A workbook's number whose format shows a unit after it. With "%", 0.1 is shown as 10%."""
 
     suffix = ""
-
-
-class Unsaved(str):
-    """A workbook's formula whose value is not in the file."""
+    struck = False  # a line runs through it
 
 
 @dataclasses.dataclass(slots=True)
@@ -95,8 +92,7 @@ def tidied(rows: Iterable[Row]) -> list[Row]:
             count += len(cells) + 1
             row.after_gap = after_gap
             kept.append(row)
-            if count > limits.TABLE_CELLS:
-                check_cells(count)
+            check_cells(count)
         after_gap = not cells
     return kept
 

@@ -73,6 +73,11 @@ def may_be_measurement(row: Row) -> bool:
     return not (label and label.has_word)
 
 
+def is_far(value: float, series: Sequence[float]) -> bool:
+    """Whether a value is of another size than all of a positive series."""
+    return min(series) > 0 and not min(series) / 2 <= value <= 2 * max(series)
+
+
 def _statistics(entries: Sequence[Entry]) -> dict[str, list[float]]:
     data = np.array([amount.value for _, amount, fault in entries if not fault])
     if len(data) < 2:
@@ -172,16 +177,16 @@ def without_unlabelled(entries: list[Entry], index: int, keep: Collection[int], 
         first = next((name for name in equalled[0] if name in ("mean", "standard deviation", "sum")), None)
         if not first or not all(equalled) or any(row.line in keep for row in rows):
             continue
-        least, greatest, *_ = statistics["extreme"]
+        ends = statistics["extreme"][:2]
         is_finer = _decimals(tail[0]) > max(map(_decimals, body[:SAMPLED]))
-        has_spread = count > 1 and any(0 < least and not least / 2 <= e.amount.value <= 2 * greatest for e in tail)
+        has_spread = count > 1 and any(is_far(entry.amount.value, ends) for entry in tail)
         if all(_is_stranger(row, body, index) for row in rows) or (is_finer and has_spread):
             log.skip(rows, "a summary, by its value")
             if first == "mean" and not (is_finer or has_spread or rows[0][0] == ""):  # it may be so by chance
                 log.doubt(rows, "a measurement", can_keep=True)
             return body
         is_numbered = len(rows[0].filled) > 1 and _kind(rows[0].filled[0 if index else 1]) == "number"
-        is_sum = first == "sum" and len(body) > FEWEST_IN_SERIES and least > 0
+        is_sum = first == "sum" and len(body) > FEWEST_IN_SERIES and min(ends) > 0
         is_apart = rows[0].after_gap and not body[-1].row.after_gap
         if is_sum or (not is_numbered and (is_finer or has_spread or is_apart)):
             raise question(rows, f"the {first} of the values above it")

@@ -65,16 +65,15 @@ def _chosen_table(sheets: Sequence[Sheet], choices: Choices, log: Log) -> Table:
     chosen = max(tables, key=_merit)
     below = [table for table in tables[tables.index(chosen) + 1 :] if table.sheet is chosen.sheet and table.rows]
     leave_out_others(chosen, tables, below + [table for table in tables if _merit(table) >= SURE], choices, log)
-    for table in (table for table in below if _merit(table) >= SURE):
-        cause = f"{table.header[0].place}: a second table of variables begins here, with other columns."
+    if second := next((table for table in below if _merit(table) >= SURE), None):
+        cause = f"{second.header[0].place}: a second table of variables begins here, with other columns."
         raise ProblemError(f"{cause} Give both the same header, or read each by itself.")
     if chosen.sheet.rows[0].turned:
         log.notes.append("The table runs across the page, so each of its columns was read as a row.")
     for row in [*chosen.titles, *filter(_is_words, chosen.rows)]:
-        if re.search(r"(?i)\b(all|values?|means?)\b", row.text) and scale_in(row.text)[0] != 1:
-            cause = f"{row.place}: {quote(row.text)} could be a remark, or a scale for the numbers."
-            remedy = f"Put the scale in the headings, as in Mean (×10^3), or `pass skip=[{row.line}]`."
-            raise ProblemError(advised(cause, remedy))
+        is_scale = re.search(r"(?i)\b(all|values?|means?)\b", row.text) and scale_in(row.text)[0] != 1
+        cause = f"{row.place}: {quote(row.text)} could be a remark, or a scale for the numbers."
+        require(not is_scale, cause, f"Put the scale in the headings, as in Mean (×10^3), or `pass skip=[{row.line}]`.")
     return chosen
 
 
@@ -137,11 +136,8 @@ def _variables(table: Table, columns: dict[str, int], choices: Choices, log: Log
             require(name not in variables, f"{name} is given twice.")
         with at(f"{row.place}: {name}"):
             rows.append(Parameters(name, {role: given[role] for role in headings if role in given}, headings, log))
-            texts = {
-                "unit": rows[-1].read(numbers, stated),
-                "description": text_of(given.get("description", description)),
-            }
-            variables[name] = rows[-1].variable(text_of(given.get("distribution", "")), texts)
+            unit, description = rows[-1].read(numbers, stated), text_of(given.get("description", description))
+            variables[name] = rows[-1].variable(text_of(given.get("distribution", "")), unit, description)
     for role, heading in headings.items():
         column = [each.values[role] for each in rows if role in each.values]
         log.read(columns[role], column, heading.unit if "unit" not in columns and role == "mean" else "")
