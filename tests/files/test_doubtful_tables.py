@@ -104,6 +104,20 @@ def test_words_in_the_place_of_the_first_value_are_warned_of():
     told("Life\nno failure at 2000000\n120\n340\n560\n", "line 2:")
 
 
+@pytest.mark.parametrize("cell", ["failed", "ca. 35", "about 35.5", "35-36", "3l.5", "O.35"])
+def test_a_first_result_that_is_no_number_does_not_pass_for_the_header_in_silence(cell):
+    assert told(table(SITES, heading=f"Site,v\nYork,{cell}"), "line 2:").values.tolist() == FIVE
+
+
+@pytest.mark.parametrize("heading", ["Rp0.2", "28-day", "28d"])
+def test_a_heading_with_digits_may_stand_under_a_title(heading):
+    assert silently(table(heading=f"Tensile tests\nNo,{heading}")) == FIVE
+
+
+def test_a_short_table_with_the_same_heading_is_warned_of():
+    told(table() + "\nRetest,fc\nfirst,22\nsecond,25", "another table begins at line 8")
+
+
 @pytest.mark.parametrize("code", [-999, -99.9, -9, -1, 999, 999.9, 9999, -32768, 1e30])
 def test_a_code_for_a_missing_value_is_warned_of(code):
     record = rc.read_table(table(values=[120, 340, code, 80, 210]))
@@ -123,6 +137,8 @@ def test_a_value_that_only_looks_like_a_code_is_not(values):
         "Strength at 2×10⁶ cycles",
         "Load on 100 mm × 100 mm",
         "Cubes 150x100",
+        "Cylinder Ø50 x 100 mm",
+        "Bolt M20 x 100",
         "Creep for 1000 h",
         "Stress (N = 10^7)",
         "Flaws per 1000 m",
@@ -205,7 +221,7 @@ def test_words_from_a_pdf_are_grouped_into_their_cells():
 
 
 @pytest.mark.parametrize("gap", ["", "\n"])
-@pytest.mark.parametrize("settings", ["Rate,0.5\nDiameter,150", "Age,28\nDiameter,150"])
+@pytest.mark.parametrize("settings", ["Rate,0.5\nDiameter,150", "Rate,0.5\nAge,7"])
 def test_settings_above_a_table_with_no_header_are_warned_of(settings, gap):
     record = told(settings + gap + table(SITES, heading=""), "may be a setting")
     assert "skip=[1, 2]" in record.warnings[0]

@@ -38,7 +38,8 @@ def chosen_table(sheets: Sequence[Sheet], choices: Choices, log: Log) -> Table:
     long = [table for table in series if len(table.rows) >= _FEWEST] or series
     chosen = long[0] if long else max(reversed(fitting), key=lambda t: sum(map(may_be_measurement, t.rows)))
     rivals = series or [table for table in fitting if len(table.rows) > 2 or heading_of(table.names[0]).is_label]
-    leave_out_others(chosen, tables, rivals, choices, log)
+    namesakes = [table for table in fitting if table.headings and table.headings[-1:] == chosen.headings[-1:]]
+    leave_out_others(chosen, tables, rivals + namesakes, choices, log)
     places = [f"{quote(', '.join(t.names))} from {t.rows[0].place}" for t in series if t.sheet.name == log.sheet]
     remedy = "Name a column that only one of them has, or remove the others."
     require(len(places) < 2, f"there are several tables: {' and '.join(places[:4])}. {remedy}")

@@ -82,7 +82,9 @@ _SCALE = re.compile(
     r"|(?<![0-9])['’]000\b|(?<=[^\W\d])/1,?000(?![0-9.])(?! ?\w))|(?P<bare>(?<![/0-9.,])\b1,?000(?= \w|[)\]]))"
 )
 # What stands before a number that is a size or a condition of the test: "100 x 100", "after 1000 h", "N = 10^6".
-_CONDITION = re.compile(r"(?i)(?:(?<![\w^])(?!1\b)\d+ ?(?:[cm]?m|in)?|\b(?:at|after|per|for|to|under)|[@=<>≤≥]) *$")
+_CONDITION = re.compile(
+    r"(?i)(?:(?:(?<![\w^])(?!1\b)|[øφ]|\b[dm]\d)\d+ ?(?:[cm]?m|in)?|\b(?:at|after|per|for|to|under)|[@=<>≤≥]) *$"
+)
 _LIFE = re.compile(r"life|time|period|duration|cycles|endurance|\bage\b|^N(?:_?f)?\b", re.IGNORECASE)
 _RAISED_MARK = re.compile(r"(?<=[A-Za-z]{4})[²³⁴-⁹]|(?<=[A-Za-z]{2})¹|(?<=\.)[¹²³⁴-⁹]")  # a footnote, and no power
 _PERCENT = re.compile(r"(?i)(?:\bin )?(?:(?<![0-9])(?<![0-9] )%|\bper ?cent\b|\bpct\b)(?: of(?: the)? mean)?")

@@ -13,7 +13,7 @@ from relcore.errors import require
 from relcore.files.tables import remarks, spacing, units
 from relcore.files.tables.headings import SURE, family_in, heading_of, is_annotation, is_header, is_heading_word, score
 from relcore.files.tables.numbers import has_number, is_meant_as_number, unit_in
-from relcore.files.tables.record import Choices, Log, column_names
+from relcore.files.tables.record import Choices, Log
 from relcore.files.tables.sheets import SAMPLED, SPACE, Cell, Row, Sheet, is_missing, text_of, usual_width, width_of
 
 WORD = "word"
@@ -32,7 +32,12 @@ class Table:
 
     @functools.cached_property
     def names(self) -> list[str]:
-        return column_names([*self.headings, *[""] * (width_of(self.rows) - len(self.headings))])
+        """A different name for each column, also where its heading is blank or repeated."""
+        names: dict[str, None] = {}
+        for number, heading in enumerate(self.headings + [""] * (width_of(self.rows) - len(self.headings)), 1):
+            name = " ".join(heading.split()) or f"column {number}"
+            names[f"{name} (column {number})" if name in names else name] = None
+        return list(names)
 
     def is_headed(self, index: int) -> bool:
         return index < len(self.headings) and bool(self.headings[index])
@@ -213,9 +218,9 @@ def _joined(upper: str, lower: str) -> str:
 
 def _is_spoilt(above: Row, row: Row, below: Row) -> bool:
     """Whether `row` is a first row of the table with a slip in it, and so not the header: `above` is."""
-    has_slip = is_missing(row.cells[-1]) or bool(re.fullmatch(r"\D{0,8}\d+[.,]\d+\D{0,2}", row.filled[-1]))
     is_in_series = label_shape(row) == label_shape(below) != WORD and len(below.cells) > 1
-    return has_slip or (len(above.cells) == len(below.cells) and (is_in_series or len(row.cells) < len(below.cells)))
+    is_odd = is_in_series or len(row.cells) < len(below.cells)
+    return is_missing(row.cells[-1]) or (is_odd and len(above.cells) == len(below.cells))
 
 
 def _has_row_names(headings: list[str], rows: list[Row]) -> bool:

@@ -15,7 +15,16 @@ from relcore.files.tables import remarks, summaries, units
 from relcore.files.tables.choosing import chosen_columns, chosen_table
 from relcore.files.tables.headings import Heading, heading_of
 from relcore.files.tables.layout import MOST_SETTINGS, WORD, Table, label_shape
-from relcore.files.tables.numbers import YEARS, Amount, Numbers, is_bare_number, is_meant_as_number, rounded, unit_in
+from relcore.files.tables.numbers import (
+    YEARS,
+    Amount,
+    Numbers,
+    is_bare_number,
+    is_meant_as_number,
+    is_number,
+    rounded,
+    unit_in,
+)
 from relcore.files.tables.record import Choices, Log, question
 from relcore.files.tables.sheets import SAMPLED, SPACE, Row, Sheet, is_missing, shapes_of, text_of, usual_width
 from relcore.files.tables.summaries import FEWEST_IN_SERIES, Entry
@@ -24,6 +33,10 @@ from relcore.phrases import Phrase
 _MULTIPLIERS = {"k", "K", "M", "G", "bn", "thousand", "million", "billion"}  # they follow a number, but are no unit
 # What loggers write for "no value": nines, the ends of a machine's integers, and a few more.
 _CODE = re.compile(r"-?(?:9{2,}8?(?:\.9+)?|9\.99+|[78]{4,}|3276[78]|65535|[\d.]+e\+[23]\d)|-(?:1|9|9\.9|888|777)")
+# A result that is no plain number: "ca. 35", "O.35", "35-36", "3l.5", "12 blows" or "failed". Rp0.2 is a heading.
+_SPOILT = re.compile(
+    r"(?:ca\.|about|O\.|(?![Rfσ])\D{0,8}\d+[.,]) ?\d+\D{0,2}|\d[\d\W]*\w?[\d\W]*|(?:\d+ )+[a-z]+|(?i:failed|broken)"
+)
 _USUAL_CODES = (-99, -999, -9999, -999.9, -99.9, -99.99, 999, 9999, 99999, 999.9)
 
 
@@ -32,7 +45,7 @@ def read(sheets: Sequence[Sheet], choices: Choices, log: Log) -> Array:
     indices = chosen_columns(table, choices, log)
     others = [cell for row in table.rows[:SAMPLED] for cell in row.cells if is_bare_number(cell)]
     numbers = Numbers((row[i] for row in table.rows for i in indices), table.sheet.separator, choices.decimal, others)
-    log.decimal(numbers.decimal)
+    log.notes += numbers.notes
     entries = {index: _measurements(table, index, numbers, choices.keep, log) for index in indices}
     pooled = [entry for column in entries.values() for entry in column]
     require(pooled, "no measurement is left once the skipped rows are gone.")
@@ -62,6 +75,7 @@ def _measurements(table: Table, index: int, numbers: Numbers, keep: Collection[i
     unsettled = [entry for entry in entries if entry.row.line not in keep]
     summaries.check_strangers(unsettled, index, log)
     _check_codes(unsettled, log)
+    _check_header(table, index, log)
     _check_top(table, unsettled, log)
     rows = [entry.row for entry in unsettled]
     _check_cuts(rows[:SAMPLED] if table.sheet.narrow else [], index, log)
@@ -131,20 +145,27 @@ def _check_codes(entries: list[Entry], log: Log) -> None:
             log.doubt(rows, "a code for a missing value", is_read=True, can_keep=True)
 
 
-def _check_top(table: Table, entries: list[Entry], log: Log) -> None:
-    """A first result that is no plain number passes for the header, and a heading or settings pass for results."""
-    rows, values = [entry.row for entry in entries], [entry.amount.value for entry in entries]
-    for row in table.header if rows and not rows[0].after_gap else []:
+def _check_header(table: Table, index: int, log: Log) -> None:
+    """A first result passes for the header if it has another separator, or is no plain number."""
+    name = table.names[index]
+    is_result = (_SPOILT.fullmatch(name) or remarks.REJECTED.search(name)) and not is_number(name)
+    for row in [] if table.rows[0].after_gap else table.header:
         ends_in_value = re.search(r"[ ,;\t][0-9.,]{1,30}$", row.text) and remarks.may_hold_value(row)
-        is_result = remarks.REJECTED.search(row.text) or re.fullmatch(r"(?:\d+ )+(?!days|years)[a-z]+", row.text)
-        if len(row.filled) == 1 and (ends_in_value or (table.titles and is_result)):
+        if (len(row.filled) == 1 and ends_in_value) or (is_result and row.line > table.sheet.rows[0].line):
             log.doubt([row], "a measurement")
+
+
+def _check_top(table: Table, entries: list[Entry], log: Log) -> None:
+    """A heading that is a number passes for a result, and so do a machine's settings."""
+    rows, values = [entry.row for entry in entries], [entry.amount.value for entry in entries]
     if len(rows) < FEWEST_IN_SERIES:
         return
     if rows[0].line == 1 and values[0] in (len(values) - 1, *YEARS) and summaries.is_far(values[0], values[1:]):
         raise question(rows[:1], "a heading that gives their year or their number")
     gap = next((position for position, row in enumerate(rows[1:MOST_SETTINGS], 1) if row.after_gap), 0)
-    top = gap or (0 if table.headings else min(len(rows) // 2, MOST_SETTINGS))
+    top = gap or min(len(rows) // 2, MOST_SETTINGS)
+    if not gap and (table.headings or not summaries.is_far(values[0], values[top:], times=10)):
+        return
     far = [position for position in range(top) if summaries.is_far(values[position], values[top : top + SAMPLED])]
     settings = rows[: gap or far[-1] + 1] if far else []
     if all(label_shape(row) == WORD for row in settings):

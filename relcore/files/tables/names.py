@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from relcore.errors import ProblemError, quote, require
-from relcore.files.tables.headings import Heading, heading_of
+from relcore.files.tables.headings import Heading, heading_of, scale_in
 from relcore.files.tables.record import Log
 from relcore.files.tables.units import is_unit
 from relcore.formula import NAME, check_name
@@ -18,12 +18,21 @@ _PLAIN_WORD = re.compile("[a-z]{3,}")  # such as the "age" of "Concrete age"
 _LONGEST_SYMBOL = 3  # letters before any subscript
 
 
-def name_in(text: str, log: Log) -> tuple[str, str, Heading]:
-    """The name, its description, and the unit and scale beside it. "Yield strength, f_y (MPa)" is named f_y."""
+def name_in(text: str, unit: str, log: Log) -> tuple[str, str, Heading]:
+    """A row's name and description, and the unit and scale that stand beside the name or in the cell for its `unit`."""
     require(text, "it has no name.")
-    if re.fullmatch(NAME, text):
-        check_name(text)
-        return text, "", Heading(text)
+    name, description, stated = (text, "", Heading(text)) if re.fullmatch(NAME, text) else _printed(text, log)
+    check_name(name or text)
+    if unit:
+        scale, rest, _ = scale_in(unit, is_unit=True)
+        unit = unit.strip("[]") if scale == 1 else rest.strip(" ()[]·*")
+        stated = Heading(text, unit=unit, scale=scale if scale != 1 else stated.scale, doubt=stated.doubt)
+    log.scale(stated)
+    return name, description, stated
+
+
+def _printed(text: str, log: Log) -> tuple[str, str, Heading]:
+    """The name in "Yield strength, f_y (MPa)" is f_y."""
     require(not _lists_symbols(text), f"{quote(text)} could be one variable or several. Give each a row of its own.")
     heading = heading_of(re.sub(r"(?<=\w)[(\[](\d+)[)\]]", r"_\1", text))
     words = heading.words
@@ -39,7 +48,6 @@ def name_in(text: str, log: Log) -> tuple[str, str, Heading]:
     symbol, description = next((pair for pair in readings if _is_symbol(pair[0])), (words, words * (" " in words)))
     symbol = _SUBSCRIPTS.sub(lambda match: unicodedata.normalize("NFKC", match[0]), symbol)
     name = re.sub(r"[\W_¹²³⁴-⁹]+", "_", re.sub(r"['′’`´$\\{}]|\^(?!\d)", "", symbol)).strip("_")
-    check_name(name or text)
     log.notes.append(f"{quote(text)} was named {name}.")
     if _lists_symbols(re.sub(r",? *(?:\.\.\.|…) *,? *| & ", ", ", words)) and not _PLAIN_WORD.match(first.lower()):
         log.warn(f"{quote(text)} was read as the one variable {name}.", "If it is several, give each a row.")

@@ -133,6 +133,7 @@ class Numbers:
         shapes = {match["digits"].replace("1", "0") for match in own}
         straddles = "000" in shapes and shapes <= {"000", "0.000", "00.000"}  # 985 and 1.250 may be of one size
         self.point_is_usual = separator != ";" and not shown and not straddles
+        self.notes = ["The decimal mark is the comma."] if self.decimal == "," else []
         self._is_settled = self.decimal or self.point_is_usual
         self._thousands = "." if self.decimal == "," else ","
 

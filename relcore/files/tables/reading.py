@@ -80,7 +80,18 @@ def read_table(
     """
     if kind not in (None, "variables", "measurements"):
         raise unknown("kind", kind, ["variables", "measurements"])
-    return _read(source, kind, _checked(column, sheet, roles, skip, keep, separator, decimal, encoding))
+    is_source = isinstance(source, str | bytes | os.PathLike)
+    require(is_source, f"expected a path, bytes or pasted text, not {quote(source)}.")
+    require(decimal in (None, ".", ","), 'decimal must be "." or ",".')
+    require(roles is None or isinstance(roles, Mapping), "roles must be a dict from headings to roles.")
+    if separator is not None:
+        separator = _SEPARATORS.get(text(separator, "separator"), separator)
+        is_known = separator == NONE or (len(separator) == 1 and separator not in '"\r\n')
+        require(is_known, 'separator must be one character, or "tab", "space" or "none".')
+    column = text(column, "column") if column else None
+    roles = {text(name, "a heading in roles"): text(role, "a role") for name, role in (roles or {}).items()}
+    choices = Choices(column, sheet, roles, _lines(skip, "skip"), _lines(keep, "keep"), separator, decimal, encoding)
+    return _read(source, kind, choices)
 
 
 @checking_keywords
@@ -113,8 +124,8 @@ def read_variables(
     >>> read_variables("Name;Type;Mean;CoV\\nR;Log-Normal;300,5;10%")
     {'R': Lognormal(mean=300.5, cov=0.1)}
     """
-    choices = _checked(None, sheet, roles, skip, (), separator, decimal, encoding)
-    return _announced(_read(source, "variables", choices)).variables
+    options: dict[str, Any] = {"roles": roles, "separator": separator, "decimal": decimal, "encoding": encoding}
+    return _announced(read_table(source, "variables", sheet=sheet, skip=skip, **options)).variables
 
 
 @checking_keywords
@@ -149,13 +160,12 @@ def read_measurements(
     >>> read_measurements("Specimen;Strength\\nA;31,5\\nB;29,8").tolist()
     [31.5, 29.8]
     """
-    choices = _checked(column, sheet, roles, skip, keep, separator, decimal, encoding)
-    return _announced(_read(source, "measurements", choices)).values
+    options: dict[str, Any] = {"roles": roles, "separator": separator, "decimal": decimal, "encoding": encoding}
+    record = read_table(source, "measurements", column=column, sheet=sheet, skip=skip, keep=keep, **options)
+    return _announced(record).values
 
 
 def _read(source: Source, kind: str | None, choices: Choices) -> TableRecord:
-    is_source = isinstance(source, str | bytes | os.PathLike)
-    require(is_source, f"expected a path, bytes or pasted text, not {quote(source)}.")
     is_path = not _is_content(source)
     log = Log()
     content: Any = None
@@ -187,21 +197,9 @@ def _announced(record: TableRecord) -> TableRecord:
     return record
 
 
-def _checked(*options: Any) -> Choices:
-    column, sheet, roles, skip, keep, separator, decimal, encoding = options
-    require(decimal in (None, ".", ","), 'decimal must be "." or ",".')
-    require(roles is None or isinstance(roles, Mapping), "roles must be a dict from headings to roles.")
-    for name, lines in (("skip", skip), ("keep", keep)):
-        require(isinstance(lines, Collection) and not isinstance(lines, str), f"{name} must be a list of line numbers.")
-    if separator is not None:
-        separator = _SEPARATORS.get(text(separator, "separator"), separator)
-        is_known = separator == NONE or (len(separator) == 1 and separator not in '"\r\n')
-        require(is_known, 'separator must be one character, or "tab", "space" or "none".')
-    column = text(column, "column") if column else None
-    roles = {text(name, "a heading in roles"): text(role, "a role") for name, role in (roles or {}).items()}
-    skip = {whole(line, "a line in skip", 1) for line in skip}
-    keep = {whole(line, "a line in keep", 1) for line in keep}
-    return Choices(column, sheet, roles, skip, keep, separator, decimal, encoding)
+def _lines(lines: Collection[int], name: str) -> set[int]:
+    require(isinstance(lines, Collection) and not isinstance(lines, str), f"{name} must be a list of line numbers.")
+    return {whole(line, f"a line in {name}", 1) for line in lines}
 
 
 def _is_content(source: Source) -> bool:
@@ -215,7 +213,7 @@ def _is_content(source: Source) -> bool:
 def _sheets(data: str | bytes, choices: Choices, log: Log) -> list[Sheet]:
     """The sheets to look in."""
     storage.check_size(len(data), limits.TABLE_FILE_BYTES)
-    if isinstance(data, str) or not workbooks.is_workbook(data):
+    if isinstance(data, str) or not data.startswith(workbooks.SIGNATURES):
         if isinstance(data, bytes) and not choices.encoding and not storage.encoding_of(data).startswith("utf"):
             log.code_page = storage.encoding_of(data)
             log.notes.append(f"The text is not Unicode, and was read as {log.code_page}.")

@@ -156,9 +156,6 @@ class Log:
             remedy = f"`Pass keep={lines}` or `skip={lines}`." if can_keep else f"Correct it, or `pass skip={lines}`."
             self.warn(f"{rows[0].place}: {cause}", remedy)
 
-    def decimal(self, mark: str | None) -> None:
-        self.notes += ["The decimal mark is the comma."] if mark == "," else []
-
     def scale(self, heading: Heading) -> None:
         done = f"was multiplied by {heading.scale:g}" if heading.scale != 1 else "was not scaled"
         if heading.doubt:
@@ -186,15 +183,6 @@ def question(rows: Sequence[Row], other_reading: str) -> ProblemError:
     lines = [row.line for row in rows]
     cause = f"{rows[0].place}: {quote(rows[0].text)} could be a measurement, or {other_reading}."
     return ProblemError(advised(cause, f"`Pass keep={lines}` or `skip={lines}`."))
-
-
-def column_names(headings: Sequence[str]) -> list[str]:
-    """A different name for each column, also where its heading is blank or repeated."""
-    names: dict[str, None] = {}
-    for number, heading in enumerate(headings, 1):
-        name = " ".join(heading.split()) or f"column {number}"
-        names[f"{name} (column {number})" if name in names else name] = None
-    return list(names)
 
 
 def index_of(name: str, names: Sequence[str]) -> int:

@@ -73,9 +73,9 @@ def may_be_measurement(row: Row) -> bool:
     return not (label and label.has_word)
 
 
-def is_far(value: float, series: Sequence[float]) -> bool:
+def is_far(value: float, series: Sequence[float], times: float = 2) -> bool:
     """Whether a value is of another size than all of a positive series."""
-    return min(series) > 0 and not min(series) / 2 <= value <= 2 * max(series)
+    return min(series) > 0 and not min(series) / times <= value <= times * max(series)
 
 
 def _statistics(entries: Sequence[Entry]) -> dict[str, list[float]]:

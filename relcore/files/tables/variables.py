@@ -10,7 +10,7 @@ from collections.abc import Collection, Sequence
 from relcore import limits
 from relcore.errors import ProblemError, at, quote, require
 from relcore.files.tables import remarks
-from relcore.files.tables.headings import SURE, Heading, heading_of, pair_in, scale_in, score
+from relcore.files.tables.headings import SURE, heading_of, pair_in, scale_in, score
 from relcore.files.tables.layout import Table, has_family, leave_out_others, tables_in
 from relcore.files.tables.names import check_alphabet, name_in
 from relcore.files.tables.numbers import Numbers, has_number, is_meant_as_number
@@ -121,7 +121,7 @@ def _variables(table: Table, columns: dict[str, int], choices: Choices, log: Log
         headings |= {role: dataclasses.replace(headings[role], unit="") for role in ("mean", "std")}
     cells = (row[columns[role]] for row in table.rows for role in headings)
     numbers = Numbers(cells, table.sheet.separator, choices.decimal)
-    log.decimal(numbers.decimal)
+    log.notes += numbers.notes
     for heading in headings.values():
         log.scale(heading)
     variables: dict[str, Distribution] = {}
@@ -132,7 +132,7 @@ def _variables(table: Table, columns: dict[str, int], choices: Choices, log: Log
             _check_width(row, table, columns)
             record = _record(row, columns, record, log)
             given = {role: cell for role, cell in record.items() if not is_missing(cell)}
-            name, description, stated = _named(text_of(record["name"]), text_of(given.get("unit", "")), log)
+            name, description, stated = name_in(text_of(record["name"]), text_of(given.get("unit", "")), log)
             require(name not in variables, f"{name} is given twice.")
         with at(f"{row.place}: {name}"):
             rows.append(Parameters(name, {role: given[role] for role in headings if role in given}, headings, log))
@@ -166,14 +166,3 @@ def _record(row: Row, columns: dict[str, int], above: dict[str, Cell], log: Log)
         if record[role] != row[index]:
             log.notes.append("A ditto mark or a merged cell repeats the cell above it.")
     return record
-
-
-def _named(written: str, unit: str, log: Log) -> tuple[str, str, Heading]:
-    """A row's name and description, and the unit and scale that it states."""
-    name, description, stated = name_in(written, log)
-    if unit:
-        scale, rest, _ = scale_in(unit, is_unit=True)
-        unit = unit.strip("[]") if scale == 1 else rest.strip(" ()[]·*")
-        stated = Heading(written, unit=unit, scale=scale if scale != 1 else stated.scale, doubt=stated.doubt)
-    log.scale(stated)
-    return name, description, stated

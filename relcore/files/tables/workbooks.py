@@ -21,13 +21,9 @@ from relcore.files.tables.numbers import unit_in
 from relcore.files.tables.sheets import Cell, Formatted, Row, Sheet, check_cells, tidied
 from relcore.files.tables.units import is_unit
 
-_ZIP = b"PK\x03\x04"
 _OLE = b"\xd0\xcf\x11\xe0"  # an .xls, or any workbook with a password
+SIGNATURES = (b"PK\x03\x04", _OLE)  # the first bytes of a workbook
 _Merge = tuple[range, int]  # its lines, and its first column: a number merged across columns stands for that one alone
-
-
-def is_workbook(content: bytes) -> bool:
-    return content.startswith((_ZIP, _OLE))
 
 
 def worksheets(content: bytes) -> list[Sheet]:
