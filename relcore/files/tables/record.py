@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from relcore.arrays import Array
 from relcore.errors import ProblemError, quote, require, require_known, unknown
+from relcore.files.tables import units
 from relcore.files.tables.headings import Heading, heading_of, key_of
 from relcore.files.tables.sheets import SAMPLED, Row, is_missing
 from relcore.formatting import counted, short
@@ -83,6 +84,24 @@ class TableRecord(Tabular):
     def values(self) -> Array:
         """The measurements, in the order of the table."""
         return self._answer("measurements").copy()
+
+    def in_unit(self, unit: str) -> TableRecord:
+        """With the measurements converted to `unit`, or with a warning if they have one that does not convert."""
+        own = next((column.unit for column in self.columns if column.count and column.unit), "")
+        if not (own and unit) or (ratio := units.ratio(own, unit)) == 1:
+            return self
+        if ratio is None:
+            cause = f"The measurements are in {own}, and were not converted to {unit}."
+            warning = Notice(Code.TABLE, cause, "Check that the two are the same, or convert the values.")
+            return dataclasses.replace(self, warnings=(*self.warnings, warning))
+        columns = tuple(
+            dataclasses.replace(c, unit=unit, least=ratio * c.least, greatest=ratio * c.greatest)
+            if c.least is not None and c.greatest is not None
+            else c
+            for c in self.columns
+        )
+        notes = (*self.notes, f"Values in {own} were converted to {unit}.")
+        return dataclasses.replace(self, columns=columns, notes=notes, _content=ratio * self.values)
 
     def _answer(self, kind: str) -> Any:
         require(self.kind == kind, f"the table was read as {self.kind}, not as {kind}.")
