@@ -109,6 +109,19 @@ def test_a_first_result_that_is_no_number_does_not_pass_for_the_header_in_silenc
     assert told(table(SITES, heading=f"Site,v\nYork,{cell}"), "line 2:").values.tolist() == FIVE
 
 
+@pytest.mark.parametrize("first", ["20-22", "21/22", "20 to 22", "1 1/2\n1 3/4"])
+def test_ranges_and_fractions_at_the_top_of_one_column_are_warned_of(first):
+    assert told(f"d (in)\n{first}\n32.5\n37\n41\n35\n", "line 2:").values.tolist() == [32.5, 37, 41, 35]
+
+
+def test_a_column_with_fractions_is_asked_about_by_its_line():
+    assert "line 2: '1 1/2' is not a number" in rc.read_table("No,d\n1,1 1/2\n2,1 3/4\n3,2\n4,1.25\n").question
+
+
+def test_settings_as_long_as_the_table_do_not_hide_its_header():
+    assert silently("Cast 2021\nRate,0.5\nSize,150\n\nYear,fc\n1990,45\n1991,58\n1992,39\n") == [45, 58, 39]
+
+
 @pytest.mark.parametrize("heading", ["Rp0.2", "28-day", "28d"])
 def test_a_heading_with_digits_may_stand_under_a_title(heading):
     assert silently(table(heading=f"Tensile tests\nNo,{heading}")) == FIVE
@@ -172,8 +185,14 @@ def test_a_scale_is_applied_in_a_heading_and_warned_of_in_a_title():
 
 @pytest.mark.parametrize("mark", ["# ", "// "])
 def test_a_comment_is_a_header_only_where_it_fits_the_rows(mark):
-    assert silently(f"{mark}rig 4\n{mark}" + table() + f"{mark}6,12.5", column="fc") == FIVE
-    assert silently(f"{mark}0,12.5\n" + table().partition("\n")[2]) == FIVE
+    assert silently(f"{mark}rig,4\n{mark}" + table() + f"{mark}rig 5", column="fc") == FIVE
+    assert rc.read_table(f"{mark}0,12.5\n" + table().partition("\n")[2]).values.tolist() == FIVE
+
+
+@pytest.mark.parametrize("separator", [",", "\t", " "])
+def test_a_comment_that_fits_the_table_is_warned_of(separator):
+    text = table(["# 1", "# 2", "C3", "C4", "C5"], heading="Core,fc", separator=separator)
+    assert told(text, "line 2:").values.tolist() == FIVE[2:]
 
 
 @pytest.mark.parametrize("text", [table() + "#6,40.5", table() + "%6,40.5", HEAD + "R,Normal,3,1\n#S,Normal,2,1"])

@@ -106,14 +106,16 @@ def chosen_columns(table: Table, choices: Choices, log: Log) -> list[int]:
     given = choices.roles_by_index(table.names, ROLES)
     candidates = [index for index in numeric if index not in labels and index not in given]
     unread = [index for index in columns if index not in (*numeric, *given) and _is_unread(table, index, columns)]
+    partly = [index for index in list(columns)[1:] if counts[index] > 1 and index not in (*numeric, *strays, *given)]
+    sought = sorted(candidates + unread) or partly
     tallies = [index for index in columns if _is_tally(table, index, columns)]
     chosen = [index for index, role in given.items() if role == VALUES]
     if choices.column == ALL and not any(name.lower() == ALL for name in table.names):
         chosen += candidates
     elif choices.column:
         chosen.append(index_of(choices.column, table.names))
-    elif not chosen and len(candidates) == 1 and not unread and candidates[0] not in tallies:
-        chosen = candidates
+    elif not chosen and len(sought) == 1 and sought[0] not in tallies:
+        chosen = sought
     for index in sorted({*columns, *chosen}):
         is_label = index in labels or (index not in numeric and index == min(columns, default=0))
         role = VALUES if index in chosen else given.get(index, LABEL if is_label else IGNORE)
@@ -122,7 +124,7 @@ def chosen_columns(table: Table, choices: Choices, log: Log) -> list[int]:
         if is_passed_over and (counts[index] or _COUNTED.fullmatch("\n".join(map(str, columns[index])))):
             log.warn(f"the column {table.names[index]!r} has some numbers, and was left out.")
     if not chosen:
-        raise _which_column(table, sorted(candidates + unread) if candidates else [], labels, tallies)
+        raise _which_column(table, sought, labels, tallies)
     for index in (index for index in columns if index not in (*chosen, *given)):
         name, read = table.names[index], table.names[chosen[0]]
         is_wording = heading_of(name).is_label or heading_of(name).role == "description"

@@ -26,6 +26,7 @@ from relcore.files.tables.numbers import (
     unit_in,
 )
 from relcore.files.tables.record import Choices, Log, question
+from relcore.files.tables.separators import NONE
 from relcore.files.tables.sheets import SAMPLED, SPACE, Row, Sheet, is_missing, shapes_of, text_of, usual_width
 from relcore.files.tables.summaries import FEWEST_IN_SERIES, Entry
 from relcore.phrases import Phrase
@@ -35,8 +36,10 @@ _MULTIPLIERS = {"k", "K", "M", "G", "bn", "thousand", "million", "billion"}  # t
 _CODE = re.compile(r"-?(?:9{2,}8?(?:\.9+)?|9\.99+|[78]{4,}|3276[78]|65535|[\d.]+e\+[23]\d)|-(?:1|9|9\.9|888|777)")
 # A result that is no plain number: "ca. 35", "O.35", "35-36", "3l.5", "12 blows" or "failed". Rp0.2 is a heading.
 _SPOILT = re.compile(
-    r"(?:ca\.|about|O\.|(?![Rfσ])\D{0,8}\d+[.,]) ?\d+\D{0,2}|\d[\d\W]*\w?[\d\W]*|(?:\d+ )+[a-z]+|(?i:failed|broken)"
+    r"(?:ca\.|about|O\.|(?![Rfσ])[^\d(\[]{0,8}\d+[.,]) ?\d+\D{0,2}"
+    r"|\d(?!.*[a-z]{3}).*|(?:\d+ )+[a-z]+|(?i:failed|broken)"
 )
+_ENDS_IN_VALUE = re.compile(r"[ ,;\t][0-9.,]{1,30}$")
 _USUAL_CODES = (-99, -999, -9999, -999.9, -99.9, -99.99, 999, 9999, 99999, 999.9)
 
 
@@ -47,6 +50,7 @@ def read(sheets: Sequence[Sheet], choices: Choices, log: Log) -> Array:
     numbers = Numbers((row[i] for row in table.rows for i in indices), table.sheet.separator, choices.decimal, others)
     log.notes += numbers.notes
     entries = {index: _measurements(table, index, numbers, choices.keep, log) for index in indices}
+    _check_comments(table, indices, choices.skip, log)
     pooled = [entry for column in entries.values() for entry in column]
     require(pooled, "no measurement is left once the skipped rows are gone.")
     headings = {index: heading_of(table.names[index]) for index in indices}
@@ -148,11 +152,27 @@ def _check_codes(entries: list[Entry], log: Log) -> None:
 def _check_header(table: Table, index: int, log: Log) -> None:
     """A first result passes for the header if it has another separator, or is no plain number."""
     name = table.names[index]
-    is_result = (_SPOILT.fullmatch(name) or remarks.REJECTED.search(name)) and not is_number(name)
-    for row in [] if table.rows[0].after_gap else table.header:
-        ends_in_value = re.search(r"[ ,;\t][0-9.,]{1,30}$", row.text) and remarks.may_hold_value(row)
-        if (len(row.filled) == 1 and ends_in_value) or (is_result and row.line > table.sheet.rows[0].line):
-            log.doubt([row], "a measurement")
+    if table.rows[0].after_gap or is_number(name):
+        return
+    unparted = [row for row in table.header if len(row.filled) == 1 and _ENDS_IN_VALUE.search(row.text)]
+    follows_row = any(row.line > table.sheet.rows[0].line for row in table.header)
+    if (_SPOILT.fullmatch(name) or remarks.REJECTED.search(name)) and (follows_row or name[0].isdigit()):
+        above = [row for row in table.titles[1:] if _SPOILT.fullmatch(text_of(row[index]))]
+        log.doubt(above + table.header, "a measurement")
+    else:
+        log.doubt(list(filter(remarks.may_hold_value, unparted)), "a measurement")
+
+
+def _check_comments(table: Table, indices: list[int], skip: Collection[int], log: Log) -> None:
+    """A comment that fits the table may be one of its rows, with a label such as "# 1"."""
+    separator = table.sheet.separator if table.sheet.separator not in (SPACE, NONE) else None
+    fitting = []
+    for row in table.sheet.comments:
+        cells = [cell.strip() for cell in row.text.lstrip("#/ ").split(separator)]
+        is_within = row.line > (table.header or table.rows)[0].line or row.text.lstrip("# ")[:1].isdigit()
+        if is_within and len(cells) == len(table.names) and any(is_number(cells[index]) for index in indices):
+            fitting.append(row)
+    log.doubt([row for row in fitting if row.line not in skip], "a row of the table")
 
 
 def _check_top(table: Table, entries: list[Entry], log: Log) -> None:

@@ -46,7 +46,7 @@ def separator_of(lines: list[str], decimal: str | None) -> str:
         parted = [line for line in data if mark in line and (mark in "|&" or _parts_a_number(line, mark))]
         if 2 * len(parted) > len(data):
             return mark
-    longest = max(range(len(runs)), key=lambda index: runs[index][0] * len(runs[index][1]), default=0)
+    longest = max(reversed(range(len(runs))), key=lambda index: runs[index][0] * len(runs[index][1]), default=0)
     heading = runs[longest - 1][1][-1].strip() if longest else ""
     data = [line.strip() for line in data]
     # A line in words, such as "Mean: 30,98" or a title, says nothing about how the numbers are laid out.
