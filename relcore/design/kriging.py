@@ -44,6 +44,7 @@ _BAND_AT_WORST_POINT = 0.1
 _MAY_GOVERN = 0.15  # a limit state whose whole band is farther above its target than this needs no runs
 _ON_AIM = 0.008
 
+_SAMPLING_SHARE = 0.35  # of the target error: the check's sampling error at most, which adds to the band
 _LEAST_SAVING = 5e-4  # of the cost, from one round to the next
 _POINT_STEPS = 10
 _MAX_ROUNDS = 80
@@ -166,7 +167,7 @@ class SurrogateDesign(Optimiser):
     def _correct(self, space: DesignSpace, design: Array, rounds: list[dict[str, Any]]) -> tuple[Array, str]:
         learner = self._learner
         space = space.without_implied()
-        aims = aims_of(space.targets, self.target_cov / 5)  # the check's sampling error, which adds to the band
+        aims = aims_of(space.targets, _SAMPLING_SHARE * self.target_cov)
         for _ in range(_MAX_CORRECTIONS):
             lowest, guess, _ = np.transpose([each.betas for each in self._settled(space, design)])
             local = within(space, learner.stand_in(), design, _CORRECTION_RADIUS)

@@ -78,6 +78,13 @@ def test_kriging_settles_against_a_limit_state_with_no_scatter(rule):
     assert outcome(joist, optimum) == "Right" and not optimum.warnings
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
+def test_kriging_keeps_the_reserve_that_its_own_check_needs(seed):
+    optimum = rc.optimize(rc.load("product-quadratic"), "kriging", seed=seed)
+    assert optimum.feasible and 2.32 < rc.analyze(optimum.problem, target_cov=0.005)["g"].beta < 2.36
+
+
 @pytest.mark.slow
 def test_kriging_takes_a_problem_with_no_scatter_at_all():
     design = {"minimize": "A", "bounds": {"A": (1, 20)}}
