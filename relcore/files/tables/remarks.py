@@ -51,8 +51,8 @@ def warn_of_marks(rows: list[Row], log: Log, *, of_results: bool = True) -> None
     """Rows that their author may have meant to leave out. A sign that opens a comment may also begin a label: #4."""
     rejected = lines_with(rows, REJECTED.search) if of_results else ()
     log.doubt([row for row in rows if row.line in rejected], "ruled out by the remark against it", is_read=True)
-    struck = [row for row in rows if any(cell.struck for cell in row.cells if isinstance(cell, Formatted))]
-    log.doubt(struck, "ruled out, since a number in it is struck through", is_read=True)
+    struck = {row.line: row for row in rows for cell in row.cells if type(cell) is Formatted and cell.struck}
+    log.doubt(list(struck.values()), "ruled out, since a number in it is struck through", is_read=True)
     first = next((index for index, cell in enumerate(rows[0].cells) if cell != ""), 0) if rows else 0
     marked = [row for row in rows if str(row[first]).startswith(("#", "%", "!", "~~"))]
     if 2 * len(marked) <= len(rows):
