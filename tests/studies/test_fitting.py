@@ -246,3 +246,12 @@ def test_without_a_problem_a_high_fractile_marks_a_load():
     assert rc.fit(HEAVY).best.family == "lognormal"
     assert "a fractile of 0.98" in str(rc.fit(HEAVY))
     assert rc.fit(HEAVY, fractile=0.98).best.family == "frechet"
+
+
+def test_the_advice_for_a_correlated_variable_works():
+    problem = against_a_load(rc.Lognormal(mean=35, cov=0.1)).replace(correlation=[["R", "S", 0.3]])
+    fits = rc.fit(CORES, problem, "R", families="lognormal", method="form")
+    assert "predictive=False" in " ".join(fits.notes) and "Use the predictive" not in " ".join(fits.notes)
+    best = fits.candidates[0]
+    problem.variables["R"] = best.in_place_of(problem.variables["R"], predictive=False)
+    assert rc.analyze(problem, "form")["g"].beta == pytest.approx(best.estimate.beta)

@@ -198,6 +198,11 @@ class Fits(Exportable):
         best = self.candidates[0]
         if len(self.data) < _FEW and best.predictive is None:
             yield "This fit takes its parameters as exact, which with so few measurements makes Pf too low."
+        elif len(self.data) < _FEW and best.estimate and not best.predictive_estimate:
+            yield (
+                "A correlated variable cannot be a predictive one, so β takes the parameters as exact, which with so "
+                "few measurements makes Pf too low. Put the fit in with predictive=False, or drop the correlation."
+            )
         elif len(self.data) < _FEW:
             yield (
                 f"{len(self.data)} measurements leave the parameters in doubt. Use the predictive variable, which "
