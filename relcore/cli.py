@@ -109,11 +109,12 @@ def _study(function: str) -> Callable[..., None]:
     return action
 
 
-def _read(table: str, kind: Any, words: Words, role: Sequence[str] = (), **reading: Any) -> Any:
+def _read(table: str, kind: Any, words: Words, role: Sequence[str] = (), unit: str = "", **reading: Any) -> Any:
     """The variables or the measurements. How they were read goes to standard error, beside the result."""
     require(all("=" in text for text in role), "write --role as HEADING=ROLE, such as Nominal=mean.")
     source = sys.stdin.buffer.read(limits.TABLE_FILE_BYTES + 1) if table == "-" else table
     record = rc.read_table(source, kind, roles=dict(text.rsplit("=", 1) for text in role) or None, **reading)
+    record = record.in_unit(unit)
     content = record.variables if kind == "variables" else record.values
     print(record._printed(words), end="\n\n", file=sys.stderr)
     return content
@@ -165,8 +166,9 @@ def _fit(
     **options: Any,
 ) -> None:
     reading = {name: options.pop(name) for name in (*_TABLE, "keep", "column") if name in options}
-    data = _read(table, "measurements", words, **reading)
     loaded = rc.load(problem) if problem else None
+    unit = loaded.variables[variable].unit if loaded and variable in loaded.variables else ""
+    data = _read(table, "measurements", words, unit=unit, **reading)
     _present(lambda: rc.fit(data, loaded, variable, families=family, **options), words, json, output)
 
 

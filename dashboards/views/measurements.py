@@ -25,13 +25,24 @@ class Measurements(PlotView):
     _hint = "A family fits where its line follows the points, above all at the end where failure lies."
     _uses = ()
     _tables = ("fits",)
-    _data: list[float] | None = None
+    _record: rc.TableRecord | None = None
+    _data: list[float] | None = None  # in the variable's unit
     _chosen: str | None = None  # the family that the user picked, if not the best
 
     variable: Any = param.Selector(objects=[], check_on_set=False, label="The data describe")
 
     def _adapt(self) -> None:
         offer(self, "variable", list(self.problem.variables))
+        if self._record:
+            self._convert(self._record)
+
+    def _convert(self, read: rc.TableRecord) -> None:
+        record = read.in_unit(self.problem.variables[self.variable].unit)
+        values = record.values
+        self._data = values.tolist()
+        names = ", ".join(each.name for each in record.columns if each.role == "values")
+        origin = f"{len(values):,} measurements of {names}, from {values.min():.6g} to {values.max():.6g}."
+        self._origin.text = " ".join([origin, *record.notes[len(read.notes) :], *record.warnings[len(read.warnings) :]])
 
     def _obstacle(self) -> str:
         return "Paste test results above, or open a file of them." if self._data is None else ""
@@ -75,13 +86,11 @@ class Measurements(PlotView):
         return [row(self._family, self._predictive, self._use), self._outcome, self._refusal]
 
     def _take(self, record: rc.TableRecord) -> None:
-        values = record.values
         limit = limits.MEASUREMENTS
-        limits.require(len(values) <= limit, f"the dashboard takes at most {limit:,} measurements.")
-        self._data = values.tolist()
+        limits.require(len(record.values) <= limit, f"the dashboard takes at most {limit:,} measurements.")
+        self._record = record
         self._chosen = None
-        names = ", ".join(each.name for each in record.columns if each.role == "values")
-        self._origin.text = f"{len(values):,} measurements of {names}, from {values.min():.6g} to {values.max():.6g}."
+        self._convert(record)
         self._refresh()
 
     def _on_results(self, results: Results) -> None:

@@ -252,3 +252,16 @@ def test_a_fit_on_the_page_keeps_the_variables_shift_bound_and_timing():
     view._input.take()
     view._use.clicks += 1
     assert problem.variables["S"].given.items() >= (kept | {"sample_size": 5}).items()
+
+
+def test_measurements_are_converted_to_the_unit_of_the_variable_that_they_describe():
+    variables = {"R": rc.Normal(mean=0.3, std=0.03, unit="MN"), "S": rc.Normal(mean=200, std=30, unit="kN")}
+    problem = rc.Problem(variables, {"g": "1000*R - S"})
+    view = opened(Measurements(problem, variable="S"))
+    paste(view._input, "F (kN)\n280\n335\n301\n296\n318\n")
+    view._input.take()
+    assert "converted" not in view._origin.text
+    view.variable = "R"
+    assert "converted to MN" in view._origin.text
+    view._use.clicks += 1
+    assert problem.variables["R"].mean == pytest.approx(0.306, rel=0.01)
