@@ -396,3 +396,12 @@ def test_an_ods_cell_gives_the_unit_that_it_shows():
     book.body.clear()
     book.body.append(sheet)
     assert silently(saved(book)) == [1.5, 0.9, 1.2]
+
+
+@pytest.mark.parametrize(
+    ("table", "doubted"),
+    [("fc\n20-22\n\n31\n35\n33", "20-22"), ("Load (×10³ kN)\n1.2\n1.4 MN\n1.3", "1.4 MN")],
+    ids=["a range above a gap", "a unit of its own under a scale"],
+)
+def test_a_cell_that_is_dropped_or_scaled_without_proof_is_named(table, doubted):
+    assert any(doubted in warning for warning in rc.read_table(table).warnings)

@@ -152,10 +152,10 @@ def _check_codes(entries: list[Entry], log: Log) -> None:
 def _check_header(table: Table, index: int, log: Log) -> None:
     """A first result passes for the header if it has another separator, or is no plain number."""
     name = table.names[index]
-    if table.rows[0].after_gap or is_number(name):
+    follows_row = any(row.line > table.sheet.rows[0].line for row in table.header)
+    if is_number(name) or (table.rows[0].after_gap and not (follows_row and name[0].isdigit())):
         return
     unparted = [row for row in table.header if len(row.filled) == 1 and _ENDS_IN_VALUE.search(row.text)]
-    follows_row = any(row.line > table.sheet.rows[0].line for row in table.header)
     if (_SPOILT.fullmatch(name) or remarks.REJECTED.search(name)) and (follows_row or name[0].isdigit()):
         above = [row for row in table.titles[1:] if _SPOILT.fullmatch(text_of(row[index]))]
         log.doubt(above + table.header, "a measurement")
@@ -204,6 +204,9 @@ def _check_cuts(rows: list[Row], index: int, log: Log) -> None:
 def _converted(entries: list[Entry], heading: Heading, unit: str, log: Log) -> list[float]:
     """The values in one unit, times the scale that the heading states."""
     log.scale(heading)
+    if heading.scale != 1:
+        with_unit = [row for row, amount, _ in entries if amount.unit and amount.unit != heading.unit]
+        log.doubt(with_unit, "complete without the heading's scale, since it has a unit of its own", is_read=True)
     places = [row.place for row, amount, _ in entries if amount.percent]
     is_mixed = 0 < len(places) < len(entries)
     if is_mixed:
