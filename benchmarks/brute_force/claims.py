@@ -222,9 +222,15 @@ def sweep_all(sample: Sample) -> Iterator[Claim]:
 
 def solve_for(sample: Sample) -> Iterator[Claim]:
     name = one_of(["z", "w", *{"R", "Q"}.intersection(stated_by_moments(sample.tables))], sample)
-    solution = rc.solve_for(sample.problem(), name)
-    truth = pf_of(changed(sample.tables, name, solution.value))
     target = special.ndtr(-sample.tables["target_beta"])
+    try:
+        solution = rc.solve_for(sample.problem(), name)
+    except rc.ProblemError:
+        stated = stated_means(sample.tables)[name]
+        low, high = sorted(Simulation(changed(sample.tables, name, k * stated), 60_000).pf() for k in (0.3, 3))
+        assert not low.value + 4 * low.error < target < high.value - 4 * high.error, "the target can be reached"
+        raise
+    truth = pf_of(changed(sample.tables, name, solution.value))
     flagged = solution.estimate.status != "ok" or doubts(solution.estimate)
     yield figure(f"Pf with {name} at {solution.value:g}", truth, target, 0.015 * target, flagged)
 

@@ -1,6 +1,7 @@
 """Every study against plain simulation, on a few random problems. The benchmark takes some hundreds."""
 
 import math
+import re
 
 import pytest
 from scipy import special
@@ -41,7 +42,7 @@ def test_a_study_is_never_wrong_and_refuses_with_a_way_round(study, seed):
     verdict = judge(study, sample_for(study, seed))
     assert verdict.outcome != "wrong", verdict.detail
     if verdict.outcome == "refused":
-        assert any(verb in verdict.detail for verb in ("Use ", "Remove ", "Choose ", "Run a new")), verdict.detail
+        assert re.search(r"\. (Use|Remove|Choose|Run|Solve) ", verdict.detail)
 
 
 def test_the_checks_reach_every_cell_of_the_table():
