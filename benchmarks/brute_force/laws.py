@@ -33,11 +33,8 @@ def transform(spec: Spec) -> Transform:
         return lambda z: np.searchsorted(steps, z).astype(float)
     if np.ndim(law.median()):  # its parameters differ from point to point
         return lambda z: law.ppf(special.ndtr(z))
-    chances = special.ndtr(_GRID)
-    if n := spec.get("sample_size"):
-        chances = special.ndtr(np.clip(math.sqrt(1 + 1 / n) * special.stdtrit(n - 1, chances), -30, 8))
     low, high = law.cdf([spec.get("lower", -np.inf), spec.get("upper", np.inf)])
-    x = law.ppf(low + chances * (high - low))
+    x = law.ppf(low + special.ndtr(_GRID) * (high - low))
     return lambda z: np.interp(z, _GRID, x)
 
 
@@ -95,6 +92,8 @@ def _frozen(spec: Spec) -> Any:
         return stats.gumbel_r(spec["location"], spec["scale"])
     mean = spec["mean"]
     std = spec["std"] if "std" in spec else spec["cov"] * np.abs(mean)
+    if family == "normal" and (n := spec.get("sample_size")):
+        return stats.t(n - 1, mean, std * math.sqrt(1 + 1 / n))
     if family == "normal":
         return stats.norm(mean, std)
     if family == "gumbel":
