@@ -167,7 +167,7 @@ def _fit(
 ) -> None:
     reading = {name: options.pop(name) for name in (*_TABLE, "keep", "column") if name in options}
     loaded = rc.load(problem) if problem else None
-    unit = loaded.variables[variable].unit if loaded and variable in loaded.variables else ""
+    unit = loaded.variables[variable].unit if loaded and variable and variable in loaded.variables else ""
     data = _read(table, "measurements", words, unit=unit, **reading)
     _present(lambda: rc.fit(data, loaded, variable, families=family, **options), words, json, output)
 
