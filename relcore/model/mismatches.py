@@ -194,5 +194,5 @@ def _notice(clash: _Clash) -> Notice:
     if first.unit.dimension == second.unit.dimension:
         factor = first.unit.size / second.unit.size
         change = f"Multiply the first by {factor:.6g}" if factor > 1 else f"Divide the first by {1 / factor:.6g}"
-        remedy = f"{change}, or state both in one unit."
+        remedy = f"{change}, and any other term in its unit; or state all in one unit."
     return Notice(Code.SUSPECT_INPUT, cause, remedy)

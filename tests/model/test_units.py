@@ -186,7 +186,7 @@ def test_the_advice_gives_the_factor_and_ends_the_warning():
     problem = problem_of("W*fy - M", "W mm³, fy MPa, M kNm")
     assert problem.warnings == (
         "limit_states.g: the term with W (mm³), fy (MPa) and the term with M (kNm) are in different units, and no "
-        "number converts them. Divide the first by 1e+06, or state both in one unit.",
+        "number converts them. Divide the first by 1e+06, and any other term in its unit; or state all in one unit.",
     )
     problem.limit_states["g"].formula = "W*fy/1e+06 - M"
     assert not problem.warnings
