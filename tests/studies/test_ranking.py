@@ -252,3 +252,10 @@ def test_a_discrete_variable_is_ranked_by_simulation_and_has_no_swarm():
     assert ranking.source == "simulation" and ranking["n"]["beta_fixed"] == pytest.approx(5, abs=0.01)
     with pytest.raises(rc.ProblemError, match="n has a mass"):
         rc.most_probable_point(problem)
+
+
+def test_the_table_leaves_out_a_simulated_derivative_that_is_only_noise():
+    variables = {"R": rc.Poisson(mean=100), "G": rc.Normal(mean=1, std=0.001), "Q": rc.Normal(mean=60, std=10)}
+    ranking = rc.rank(rc.Problem(variables, {"g": "R - G - Q"}))
+    shown = {row["variable"]: row["dbeta_dmean"] for row in ranking._rows()}
+    assert math.isnan(shown["G"]) and shown["Q"] == pytest.approx(-1 / math.hypot(10, 10), rel=0.1)

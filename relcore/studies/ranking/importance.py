@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 _TARGET_COV = 0.01  # of the simulations: an omission error of 1% must stand out from theirs
 _ROUGH_COV = 0.05
 _NOISE = 1e-5  # in standard deviations: the table shows less as 0
+_SAMPLING_NOISE = 0.015  # in β for one standard deviation: a few standard errors of a simulated derivative
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -115,6 +116,8 @@ class Ranking(StudyResult):
         std = self._problem._case().stated_laws[name].std
         if key.startswith("dbeta") and abs(value) * std < _NOISE * bool(std):
             return 0.0
+        if key.startswith("dbeta") and self.source != "form" and 0 < abs(value) * std < _SAMPLING_NOISE:
+            return math.nan  # not even its sign is known
         return 0.0 if key in ("most_probable_point", "design_value") and abs(value) < _NOISE * std < math.inf else value
 
     def _notes(self) -> list[str]:
