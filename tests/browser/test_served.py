@@ -76,7 +76,15 @@ def test_the_opening_page_by_keyboard_in_the_dark_and_on_a_phone(page, server):
     page.set_viewport_size({"width": 390, "height": 844})
     canvases = page.locator("canvas")
     wait_until(page, lambda: canvases.count() and right_edge(canvases) <= 390)
-    page.get_by_label("Seed").scroll_into_view_if_needed()
+
+    def stays_scrolled_to_the_seed():
+        """The plots above it may still be taking their new height, which moves it."""
+        page.get_by_label("Seed").scroll_into_view_if_needed()
+        settle(page)
+        box = page.get_by_label("Seed").bounding_box()
+        return 0 <= box["y"] <= 844 - box["height"]
+
+    wait_until(page, stays_scrolled_to_the_seed)
     for part in (page.locator("#verdict"), page.get_by_role("button", name="Compare"), page.get_by_label("Seed")):
         expect(part).to_be_in_viewport(ratio=1)
 
